@@ -1,0 +1,1 @@
+"""What an origin and its waveforms mean: size, type and alarms."""

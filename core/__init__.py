@@ -1,0 +1,1 @@
+"""The values every stage shares, and the description of a site."""

@@ -1,0 +1,56 @@
+"""A run of samples from one channel."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .time import SECOND, sample_time
+
+ChannelKey = tuple[str, str]
+"""A sensor's name and a channel's code."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Block:
+    """Evenly spaced samples without a gap. A gap is the time between two blocks."""
+
+    sensor: str
+    channel: str
+    start: int
+    """Time of the first sample, ns."""
+    rate: float
+    """Samples per second."""
+    samples: NDArray[Any]
+    """One dimension, in counts, of any real type. Never changed once the block is made."""
+    time_base: str = ""
+    """Empty for a clock that follows UTC. Otherwise only blocks with the same name share a clock."""
+    full_scale: float | None = None
+    """The count at which the digitizer clips, where the driver knows it."""
+
+    @property
+    def key(self) -> ChannelKey:
+        return self.sensor, self.channel
+
+    @property
+    def end(self) -> int:
+        """Time of the sample that would follow the last."""
+        return sample_time(self.start, len(self.samples), self.rate)
+
+    def time_of(self, index: float) -> int:
+        return sample_time(self.start, index, self.rate)
+
+    def index_of(self, time: int) -> int:
+        """The first sample at or after `time`, held between 0 and the length."""
+        # Sample times are rounded to the nanosecond, hence the half.
+        index = math.ceil((time - self.start - 0.5) * self.rate / SECOND)
+        return min(max(index, 0), len(self.samples))
+
+    def part(self, first: int, stop: int) -> "Block":
+        """The samples from index `first` up to `stop`, sharing this block's memory."""
+        return replace(self, start=self.time_of(first), samples=self.samples[first:stop])
+
+    def between(self, start: int, end: int) -> "Block":
+        """The samples from time `start` up to `end`; there may be none."""
+        return self.part(self.index_of(start), self.index_of(end))

@@ -1,0 +1,92 @@
+"""An event, and the JSON form that the command line, the feed, the store and HTTP share."""
+
+import math
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Literal
+
+from .blocks import Block
+from .origins import Origin
+from .picks import Arrival, Pick
+from .size import Size
+from .time import format_time, parse_time
+
+EventType = Literal["seismic", "blast", "noise"]
+
+_PICK_KEYS = [f.name for f in fields(Pick) if f.name not in ("sensor", "phase", "time")]
+_ORIGIN_KEYS = ["time_sigma", "zone", "rms", "method", "reason", "vp", "details"]
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    id: str
+    origin: Origin
+    type: EventType = "seismic"
+    type_reasons: tuple[str, ...] = ()
+    size: Size | None = None
+    waveforms: tuple[Block, ...] = field(default=(), compare=False, repr=False)
+    """Raw samples round the arrivals. They are not part of the JSON."""
+
+    @property
+    def magnitude(self) -> float | None:
+        return self.size.magnitude if self.size else None
+
+    def to_json(self) -> dict[str, Any]:
+        origin = self.origin
+        x, y, z = origin.position or (None, None, None)
+        return plain(
+            {"id": self.id, "status": origin.status, "type": self.type, "time": format_time(origin.time)}
+            | {"x": x, "y": y, "z": z, "magnitude": self.magnitude}
+            | {"covariance": origin.covariance, "flags": origin.flags}
+            | {key: getattr(origin, key) for key in _ORIGIN_KEYS}
+            | {"type_reasons": self.type_reasons, "size": asdict(self.size) if self.size else None}
+            | {"arrivals": [_arrival_to_json(arrival) for arrival in origin.arrivals]}
+        )
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Event":
+        """The inverse of `to_json`. Keys that it does not know, such as `seq`, are passed over."""
+        rows = data.get("covariance")
+        origin = Origin(
+            status=data["status"],
+            time=parse_time(data["time"]),
+            position=None if data.get("x") is None else (data["x"], data["y"], data["z"]),
+            covariance=(tuple(rows[0]), tuple(rows[1]), tuple(rows[2])) if rows else None,
+            flags=tuple(data.get("flags", ())),
+            arrivals=tuple(_arrival_from_json(arrival) for arrival in data.get("arrivals", ())),
+            **{key: data[key] for key in _ORIGIN_KEYS if key in data},
+        )
+        size = data.get("size")
+        known = {f.name: size[f.name] for f in fields(Size) if f.name in size} if size else None
+        reasons = tuple(data.get("type_reasons", ()))
+        return cls(data["id"], origin, data["type"], reasons, Size(**known) if known else None)
+
+
+def plain(value: Any) -> Any:
+    """The value as strict JSON types: NumPy's become Python's, and NaN or infinity becomes None."""
+    if value is None or type(value) in (str, bool, int):
+        return value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def _arrival_to_json(arrival: Arrival) -> dict[str, Any]:
+    pick = arrival.pick
+    return {
+        "sensor": pick.sensor,
+        "phase": arrival.phase,
+        "time": format_time(pick.time),
+        "residual": arrival.residual,
+        "used": arrival.used,
+        "picked_as": pick.phase,
+    } | {key: getattr(pick, key) for key in _PICK_KEYS}
+
+
+def _arrival_from_json(data: dict[str, Any]) -> Arrival:
+    rest = {key: data[key] for key in _PICK_KEYS if key in data}
+    pick = Pick(data["sensor"], data.get("picked_as", data["phase"]), parse_time(data["time"]), **rest)
+    return Arrival(pick, data["phase"], data["residual"], data["used"])

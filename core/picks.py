@@ -1,0 +1,41 @@
+"""Onsets seen at sensors, and the locator's verdict on each."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Phase = Literal["P", "S"]
+
+
+@dataclass(frozen=True, slots=True)
+class Pick:
+    sensor: str
+    phase: Phase
+    """What the picker or the table takes it for; the locator may judge otherwise."""
+    time: int
+    """ns."""
+    sigma: float | None = None
+    """Uncertainty of the time in seconds, one sigma."""
+    snr: float | None = None
+    """Amplitude after the onset over the noise before it."""
+    polarity: int | None = None
+    """First motion, +1 or -1: along (azimuth, dip) where those are given, else along the channel's axis."""
+    azimuth: float | None = None
+    """Axis of the P motion, degrees clockwise from north. The source may lie at either end."""
+    dip: float | None = None
+    """Axis of the P motion, degrees down from horizontal."""
+    direction_sigma: float | None = None
+    """Uncertainty of that axis in degrees, one sigma."""
+    channel: str | None = None
+    weight: float = 1.0
+    """Trust in the sensor, 0 to 1: lower while it triggers too often."""
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    pick: Pick
+    phase: Phase
+    """As finally judged. An outlier keeps its label."""
+    residual: float | None
+    """Observed minus predicted, in seconds; None without a location."""
+    used: bool
+    """False for an outlier."""

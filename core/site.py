@@ -1,0 +1,87 @@
+"""A site: its settings and its sensors."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Point
+from .errors import InputError, suggest
+from .sensors import Sensor
+from .settings import Settings
+from .settings.validation import validate
+from .site_file import read_site_file
+from .tables import read_sensors
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    settings: Settings
+    sensors: dict[str, Sensor]
+    """By name, in the order of the sensor table."""
+    path: Path | None = None
+    """The site file, if there is one."""
+
+    def __post_init__(self) -> None:
+        if not self.sensors:
+            raise InputError("a site needs at least one sensor", self.path)
+        for name in self.settings.locator.guards:
+            self.require_sensor(name, "locator.guards")
+
+    @property
+    def name(self) -> str:
+        return self.settings.site.name
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Each sensor's row in `positions`."""
+        return {name: row for row, name in enumerate(self.sensors)}
+
+    @cached_property
+    def positions(self) -> Floats:
+        """Shape (sensors, 3), m."""
+        return np.array([sensor.position for sensor in self.sensors.values()], dtype=np.float64)
+
+    @cached_property
+    def aperture(self) -> float:
+        """The diagonal of the box round the sensors, m. Zero for one sensor."""
+        return float(np.linalg.norm(np.ptp(self.positions, axis=0)))
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """Shape (3, 2), m: as set, or the array with a margin of its aperture (1 km for a lone sensor)."""
+        if self.settings.site.bounds is not None:
+            return np.array(self.settings.site.bounds, dtype=np.float64)
+        margin = self.aperture or 1000.0
+        return np.column_stack([self.positions.min(axis=0) - margin, self.positions.max(axis=0) + margin])
+
+    def zone_at(self, point: Point) -> str | None:
+        """The first named zone that holds the point."""
+        return next((zone.name for zone in self.settings.zone if zone.contains(point)), None)
+
+    def resolve(self, path: str | Path) -> Path:
+        """A path from the site file, which is relative to that file."""
+        return (self.path.parent if self.path else Path()) / Path(path).expanduser()
+
+    def require_sensor(self, name: str, key: str) -> None:
+        """Raise InputError if the setting `key` names a sensor that the table lacks."""
+        if name not in self.sensors:
+            cause = f"{name!r} is not in the sensor table; {suggest(name, self.sensors)}"
+            raise InputError(cause, self.path, key=key)
+
+
+def load_site(path: str | Path) -> Site:
+    """Read a site file and its sensor table. Raises InputError."""
+    path = Path(path)
+    settings = validate(Settings, read_site_file(path), path)
+    sensors = read_sensors(path.parent / Path(settings.site.sensors).expanduser())
+    return Site(settings, {sensor.name: sensor for sensor in sensors}, path.absolute())
+
+
+def make_site(sensors: Iterable[Sensor], **sections: Any) -> Site:
+    """A site without files: `make_site(sensors, velocity={"vp": 5800, "vs": 3400})`."""
+    sections["site"] = {"name": "site"} | sections.get("site", {})
+    return Site(validate(Settings, sections), {sensor.name: sensor for sensor in sensors})

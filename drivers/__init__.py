@@ -1,0 +1,1 @@
+"""Bytes in, gap-aware blocks of samples out; the simulated mine."""

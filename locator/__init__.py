@@ -1,0 +1,1 @@
+"""Picks in, origins with uncertainty out."""

@@ -1,0 +1,1 @@
+"""Samples in, picks out."""

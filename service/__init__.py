@@ -1,0 +1,1 @@
+"""Wires the stages together: storage, feed, metrics, page and command line."""
