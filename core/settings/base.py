@@ -1,8 +1,8 @@
 """What every section of the site file has in common."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
 
 
 class Section(BaseModel):
@@ -11,6 +11,20 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _any_letter_case(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        known = {field.alias or name for name, field in cls.model_fields.items()}
+        folded: dict[Any, Any] = {}
+        for key, value in data.items():
+            name = str(key).lower() if str(key).lower() in known else key
+            if name in folded:
+                raise ValueError(f"{name!r} is given twice, in different letter case")
+            folded[name] = value
+        return folded
 
 
 def _ordered(ends: tuple[float, float]) -> tuple[float, float]:
