@@ -5,6 +5,7 @@ from pydantic import Field, field_validator
 from .analysis import RockSettings
 from .base import Box, Section
 from .detection import AssociationSettings, TriggerSettings
+from .export import ExportSettings, GridSettings
 from .http import HttpSettings
 from .locator import LocatorSettings
 from .service import FeedSettings, StoreSettings
@@ -41,6 +42,8 @@ class Settings(Section):
     locator: LocatorSettings = Field(default_factory=LocatorSettings)
 
     rock: RockSettings = Field(default_factory=RockSettings)
+    grid: GridSettings | None = None
+    export: ExportSettings = Field(default_factory=ExportSettings)
 
     store: StoreSettings = Field(default_factory=StoreSettings)
     feed: FeedSettings = Field(default_factory=FeedSettings)

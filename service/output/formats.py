@@ -1,0 +1,43 @@
+"""Chooses a format and streams events through it."""
+
+import io
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any, TextIO
+
+from ...core.errors import InputError, suggest
+from ...core.events import Event
+from ...core.site import Site
+from .quakeml import quakeml_text
+from .spreadsheet import csv_text
+from .table import table_text
+
+
+def jsonl_text(events: Iterable[dict[str, Any]], site: Site | None) -> Iterator[str]:
+    for event in events:
+        yield json.dumps(event, allow_nan=False, separators=(",", ":")) + "\n"
+
+
+_WRITERS = {"table": table_text, "jsonl": jsonl_text, "csv": csv_text, "quakeml": quakeml_text}
+FORMATS = tuple(_WRITERS)
+
+
+def write_events(events: Iterable[Event], format: str, stream: TextIO, site: Site | None = None) -> None:
+    """Write each event as soon as it comes."""
+    write_documents((event.to_json() for event in events), format, stream, site)
+
+
+def write_documents(
+    events: Iterable[dict[str, Any]], format: str, stream: TextIO, site: Site | None = None
+) -> None:
+    """The same for events in their JSON form, as the store and the feed hold them."""
+    if format not in _WRITERS:
+        raise InputError(f"no format {format!r}; {suggest(format, FORMATS)}")
+    if isinstance(stream, io.TextIOWrapper):
+        # A file is UTF-8 whatever the locale; a table is for the terminal and follows it.
+        with suppress(io.UnsupportedOperation):
+            stream.reconfigure(encoding=None if format == "table" else "utf-8", errors="backslashreplace")
+    for text in _WRITERS[format](events, site):
+        stream.write(text)
+        stream.flush()
