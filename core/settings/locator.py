@@ -1,5 +1,7 @@
 """Settings for the locator."""
 
+from pydantic import Field
+
 from .base import Section
 
 
@@ -8,3 +10,16 @@ class LocatorSettings(Section):
 
     guards: tuple[str, ...] = ()
     """Sensors beside sources of noise. An event that reaches one of them first is typed `noise`."""
+    pick_sigma: float | None = Field(default=None, gt=0)
+    """Uncertainty of picks that state none: seconds, one sigma. By default each event's residuals give it."""
+    direction_sigma: float = Field(default=5.0, gt=0, le=90)
+    """Uncertainty of P directions that state none: degrees, one sigma."""
+    scatter: float = Field(default=0.0, ge=0, lt=1)
+    """How much travel times are known to vary from path to path: one sigma, as a fraction.
+    `auto` adds to it whatever an event's residuals demand."""
+    s_share: float = Field(default=0.15, ge=0, le=0.9)
+    """Expected share of picks labelled P that are really S. With 0, `auto` never changes a label."""
+    outlier_share: float = Field(default=0.08, gt=0, le=0.9)
+    """Expected share of picks that belong to neither phase."""
+    surface: float | None = None
+    """Elevation of the ground, m. A solution above it is flagged `airquake`."""

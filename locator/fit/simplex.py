@@ -1,0 +1,130 @@
+"""The L1 and L2 misfits with the origin time eliminated, and a bounded Nelder-Mead search of them.
+
+Here a point is (x, y, z, factor on the travel times).
+"""
+
+import numpy as np
+from numba import njit
+
+from ...core.arrays import Floats, Ints
+from ..models import Medium, rays
+from .problem import LEAST_SCALE, MOST_SCALE, PHASE, SLOT, TIME, WEIGHT, Problem
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _misfit(
+    medium: Medium, problem: Problem, point: Floats, squared: bool, times: Floats, lags: Floats, order: Ints
+) -> tuple[float, float]:
+    """The misfit, and the origin time that makes it least: the weighted mean (L2) or median (L1)."""
+    picks, count = problem.picks, len(problem.picks)
+    rays(medium, problem.sensors, point[0], point[1], point[2], times)
+    total = moment = 0.0
+    for i in range(count):
+        slot, phase = int(picks[i, SLOT]), int(picks[i, PHASE])
+        delay = medium.delays[problem.sensors[slot], phase]
+        lags[i] = picks[i, TIME] - delay - point[3] * (times[slot, phase, 0] - delay)
+        weight = picks[i, WEIGHT] * picks[i, WEIGHT] if squared else picks[i, WEIGHT]
+        total += weight
+        moment += weight * lags[i]
+    origin = moment / total
+    if not squared:
+        # An insertion sort, because `order` is nearly right from the call before.
+        for i in range(1, count):
+            moved, j = order[i], i
+            while j > 0 and lags[order[j - 1]] > lags[moved]:
+                order[j] = order[j - 1]
+                j -= 1
+            order[j] = moved
+        passed = 0.0
+        for i in range(count):
+            origin = lags[order[i]]
+            passed += picks[order[i], WEIGHT]
+            if 2 * passed >= total:
+                break
+    misfit = 0.0
+    for i in range(count):
+        size = abs(lags[i] - origin) * picks[i, WEIGHT]
+        misfit += size * size if squared else size
+    return (misfit if misfit < np.inf else np.inf), origin
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def misfits(medium: Medium, problem: Problem, points: Floats, squared: bool) -> Floats:
+    """The misfit and the origin time at each point, shape (points, 2)."""
+    times, lags = np.empty((len(problem.sensors), 2, 4)), np.empty(len(problem.picks))
+    order, out = np.arange(len(problem.picks)), np.empty((len(points), 2))
+    for k in range(len(points)):
+        out[k, 0], out[k, 1] = _misfit(medium, problem, points[k], squared, times, lags, order)
+    return out
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def nelder_mead(
+    medium: Medium, problem: Problem, point: Floats, steps: Floats, squared: bool, shrink: float, limit: int
+) -> float:
+    """Move `point` to the best place seen and return its misfit.
+
+    The first simplex has edges `steps`; a zero holds that unknown. The search ends when the simplex is
+    `shrink` times that size, or after `limit` misfits. The best vertex is never given up.
+    """
+    times, lags = np.empty((len(problem.sensors), 2, 4)), np.empty(len(problem.picks))
+    order = np.arange(len(problem.picks))
+    vertices, values, trial = np.empty((5, 4)), np.empty(5), np.empty(4)
+    low, high, centre = np.empty(4), np.empty(4), np.empty(4)
+    for a in range(4):
+        low[a] = problem.bounds[a, 0] if a < 3 else LEAST_SCALE
+        high[a] = problem.bounds[a, 1] if a < 3 else MOST_SCALE
+        for v in range(5):
+            vertices[v, a] = min(max(point[a], low[a]), high[a])
+    count = 1
+    for a in range(4):
+        if steps[a] > 0 and high[a] > low[a]:
+            above, below = high[a] - vertices[0, a], vertices[0, a] - low[a]
+            vertices[count, a] += min(steps[a], above) if above >= below else -min(steps[a], below)
+            count += 1
+
+    stale, spent = True, 0
+    while True:
+        best = worst = 0
+        for v in range(count):
+            if stale:
+                values[v] = _misfit(medium, problem, vertices[v], squared, times, lags, order)[0]
+                spent += 1
+            best = v if values[v] < values[best] else best
+            worst = v if values[v] >= values[worst] else worst
+        stale, runner_up, size = False, values[best], 0.0
+        for a in range(4):
+            centre[a] = 0.0
+        for v in range(count):
+            for a in range(4):
+                offset = vertices[v, a] - vertices[best, a]
+                size = max(size, abs(offset) / steps[a]) if steps[a] > 0 else size
+                centre[a] += offset / (count - 1) if v != worst else 0.0
+            runner_up = max(runner_up, values[v]) if v != worst else runner_up
+        if size <= shrink or spent >= limit:
+            for a in range(4):
+                point[a] = vertices[best, a]
+            return values[best]
+
+        # Reflect the worst vertex through the others' centre; then expand or contract along that line.
+        for a in range(4):
+            centre[a] += vertices[best, a]
+        reach, bar = -1.0, values[worst]
+        for attempt in range(2):
+            for a in range(4):
+                trial[a] = min(max(centre[a] + reach * (vertices[worst, a] - centre[a]), low[a]), high[a])
+            value = _misfit(medium, problem, trial, squared, times, lags, order)[0]
+            spent += 1
+            improved = value < values[worst]
+            if improved:
+                values[worst] = value
+                for a in range(4):
+                    vertices[worst, a] = trial[a]
+            if attempt == 0 and values[best] <= value < runner_up:
+                break
+            reach = 2.0 if value < values[best] else 0.5
+        if not values[worst] < bar:
+            stale = True
+            for v in range(count):
+                for a in range(4):
+                    vertices[v, a] += 0.5 * (vertices[best, a] - vertices[v, a])

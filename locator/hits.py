@@ -1,0 +1,148 @@
+"""One event's picks, put in order and measured, ready for any method."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from statistics import median
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints, Point
+from ..core.errors import InputError, suggest
+from ..core.picks import Pick
+from ..core.sensors import unit_vector
+from ..core.site import Site
+from ..core.time import EARLIEST, LATEST, SECOND
+from .fit.problem import PHASE, SLOT, TIME, WEIGHT, Problem
+from .models import Medium
+from .options import Options
+
+FREE_VELOCITY = 0.5  # the prior on the log of an unknown velocity, one sigma
+BEST_DIRECTION = 2.0  # degrees: neither mounting nor straight rays are truer than this
+
+
+class Hits:
+    """At least one pick. Rows are in time order, and exact duplicates share a row."""
+
+    def __init__(
+        self, site: Site, medium: Medium, picks: Sequence[Pick], options: Options, start: Point | None = None
+    ) -> None:
+        self.site, self.medium, self.given, self.options = site, medium, picks, options
+        self.start = start if start is not None and all(map(math.isfinite, start)) else None
+        keys = [(int(pick.time), pick.sensor, pick.phase) for pick in picks]
+        distinct = dict(zip(keys, picks, strict=True))
+        rows = {key: row for row, key in enumerate(sorted(distinct))}
+        self.picks = [distinct[key] for key in rows]
+        self.rows = [rows[key] for key in keys]
+        """The row of each given pick."""
+        self.reference = int(self.picks[len(self.picks) // 2].time)
+        """The time that seconds count from: the median, which an absurd pick cannot move."""
+        self.slots = {name: slot for slot, name in enumerate(dict.fromkeys(p.sensor for p in self.picks))}
+        """The sensors in the order they were hit."""
+        try:
+            sensors = np.array([site.index[name] for name in self.slots], dtype=np.int64)
+        except KeyError as error:
+            name = error.args[0]
+            raise InputError(f"{name!r} is not in the sensor table; {suggest(name, site.index)}") from None
+        self.positions: Floats = site.positions[sensors]
+        self.bounds = site.bounds
+        if options.fixed_depth is not None:
+            self.bounds = np.vstack([self.bounds[:2], [options.fixed_depth] * 2])
+        self.limits: list[list[float]] = self.bounds.tolist()
+        self.free = [axis for axis, (low, high) in enumerate(self.limits) if high > low]
+        """The coordinates to be found."""
+        self.aperture = math.hypot(*(max(axis) - min(axis) for axis in self.positions.T.tolist()))
+        """The diagonal of the box round the sensors that were hit, m."""
+        self.problem = self._pose(sensors)
+
+    @property
+    def reach(self) -> float:
+        """The event's own scale of length, m."""
+        return self.problem.window * self.medium.vp
+
+    @property
+    def times(self) -> Floats:
+        return self.problem.picks[:, TIME]
+
+    @property
+    def weights(self) -> Floats:
+        return self.problem.picks[:, WEIGHT]
+
+    @cached_property
+    def slot(self) -> Ints:
+        return self.problem.picks[:, SLOT].astype(np.int64)
+
+    @cached_property
+    def phase(self) -> Ints:
+        return self.problem.picks[:, PHASE].astype(np.int64)
+
+    def clip(self, point: Sequence[float] | Floats) -> Point:
+        """The nearest point inside the bounds."""
+        x, y, z = (min(max(float(point[a]), low), high) for a, (low, high) in enumerate(self.limits))
+        return x, y, z
+
+    def inside(self, point: Sequence[float] | Floats) -> bool:
+        """Within the bounds, give or take rounding."""
+        return math.dist(self.clip(point), point[:3]) <= 1e-6 * self.reach
+
+    def absolute(self, seconds: float) -> int:
+        return min(max(self.reference + round(seconds * SECOND), EARLIEST), LATEST)
+
+    def first_rows(self, phase: str) -> dict[str, int]:
+        """Each sensor's earliest row with this label, in the order of arrival."""
+        rows: dict[str, int] = {}
+        for row, pick in enumerate(self.picks):
+            if pick.phase == phase:
+                rows.setdefault(pick.sensor, row)
+        return rows
+
+    def _pose(self, sensors: Ints) -> Problem:
+        settings, medium, picks = self.site.settings.locator, self.medium, self.picks
+        times = [(int(pick.time) - self.reference) / SECOND for pick in picks]
+        sigmas = [p.sigma if p.sigma and 0 < p.sigma < 1e9 else settings.pick_sigma for p in picks]
+        stated = [sigma for sigma in sigmas if sigma]
+        self.has_sigmas = bool(stated)
+        longest = (math.hypot(*(high - low for low, high in self.limits)) + self.aperture) / medium.vs
+        spread = min(3 * median(map(abs, times)), longest)
+        window = max(self.aperture / medium.vp, spread) or longest or 1.0
+        # Without any sigma this is only a floor: the scatter found in the residuals takes its place.
+        self.sigma = max(median(stated) if stated else 1e-4 * window, 1e-6 * window, 0.3 / SECOND)
+        """A typical pick's uncertainty, s."""
+        window = max(window, 30 * self.sigma)
+
+        labelled = {(pick.sensor, pick.phase) for pick in picks}
+        sound, swap, floor = 1 - settings.outlier_share, settings.s_share, 1e-6 * window
+        table: list[float] = []
+        directions: list[float] = []
+        for pick, time, given in zip(picks, times, sigmas, strict=True):
+            sigma = max(given, floor) if given else self.sigma
+            trust = min(pick.weight, 1.0) if pick.weight > 1e-6 else 1e-6
+            is_s = pick.phase == "S"
+            # Few S picks are really P, and a sensor that has the other phase already seldom has it twice.
+            other = 0.1 * swap if is_s else swap
+            if (pick.sensor, "P" if is_s else "S") in labelled:
+                other *= 0.02
+            s, chance = (1 - other if is_s else other), sound * trust
+            slot, weight = self.slots[pick.sensor], math.sqrt(trust) / sigma
+            table += (slot, is_s, time, sigma * sigma, chance * (1 - s), chance * s, weight)
+            if pick.azimuth is not None and (axis := axis_of(pick)):
+                angle = pick.direction_sigma
+                angle = max(angle, BEST_DIRECTION) if angle and 0 < angle < 1e3 else settings.direction_sigma
+                directions += (*self.site.sensors[pick.sensor].position, *axis, math.radians(angle) ** 2)
+
+        prior = FREE_VELOCITY if self.options.unknown_velocity else self.site.settings.velocity.uncertainty
+        return Problem(
+            sensors,
+            np.array(table, dtype=np.float64).reshape(-1, 7),
+            np.array(directions, dtype=np.float64).reshape(-1, 7),
+            self.bounds,
+            float(window),
+            float(prior) if prior > 1e-9 else 0.0,
+        )
+
+
+def axis_of(pick: Pick) -> Point | None:
+    """The axis of a P pick's motion, if it has one."""
+    if pick.phase != "P" or pick.azimuth is None or pick.dip is None:
+        return None
+    return unit_vector(pick.azimuth, pick.dip) if math.isfinite(pick.azimuth + pick.dip) else None

@@ -1,0 +1,75 @@
+"""Where `auto` starts its descents, and the ladder of scatter that they go down."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ..hits import Hits, axis_of
+from .zonal import sp_distance
+
+WIDEST = 0.32  # the scatter on the top rung
+USUAL_SCATTER, SCATTER_SPREAD = 0.02, 1.0  # the log-normal prior on scatter: its median and log sigma
+SIGMAS_HOLD = 0.85  # prior probability that stated sigmas are the whole error
+
+
+def _halton(index: int, base: int) -> float:
+    return (index % base + _halton(index // base, base)) / base if index else 0.0
+
+
+# Points that fill a cube evenly however few are taken, each with its own size of cube and first rung.
+_SPREAD = np.array([[_halton(i, base) for base in (2, 3, 5)] for i in range(1, 257)])
+_SIZES = np.resize([0.3, 0.6, 0.3, 1.5, 0.15, 0.6, 0.3, 1e6, 0.3, 0.6, 0.15], (len(_SPREAD), 1))
+_RUNGS = np.resize([1, 0, 1, 2, 1, 0, 2], len(_SPREAD))
+
+
+def ladders(hits: Hits) -> tuple[Floats, Floats]:
+    """A ladder for searching, which halves the scatter at each rung, and one twice as fine."""
+    # They end where the scatter no longer shows beside the picks' own errors.
+    depth = max(math.ceil(math.log2(WIDEST * 0.5 * hits.problem.window / hits.sigma)), 2)
+    floor = hits.site.settings.locator.scatter
+    return _ladder(depth, 1, hits.has_sigmas, floor), _ladder(depth, 2, hits.has_sigmas, floor)
+
+
+@lru_cache(maxsize=256)
+def _ladder(depth: int, fineness: int, has_sigmas: bool, floor: float) -> Floats:
+    def below(rung: float) -> float:
+        return 0.5 * math.erfc(-math.log(WIDEST * 0.5 ** (rung / fineness) / USUAL_SCATTER) / width)
+
+    width, count = SCATTER_SPREAD * math.sqrt(2), depth * fineness + 1
+    share = 1 - SIGMAS_HOLD if has_sigmas else 1.0
+    rungs = [
+        (WIDEST * 0.5 ** (k / fineness), share * (below(k - 0.5) - below(k + 0.5))) for k in range(count)
+    ]
+    rungs.append((0.0, 1 - share + share * below(count - 0.5)))
+    return np.array([(math.hypot(scatter, floor), -math.log(prior)) for scatter, prior in rungs])
+
+
+def routes_from(points: Iterable[Sequence[float] | Floats], rung: int, ladder: Floats) -> Floats:
+    """Routes from these points down the whole ladder from `rung`."""
+    last = len(ladder) - 1
+    return np.array([(p[0], p[1], p[2], math.nan, 1.0, min(rung, last), last, -1) for p in points])
+
+
+def spread_routes(hits: Hits, count: int, ladder: Floats) -> Floats:
+    """Routes from all round the early hits: most of them near, some from anywhere in the bounds."""
+    early = hits.positions[: max(len(hits.positions) // 2, 4)]
+    centre, half = np.array(hits.clip(early.mean(axis=0))), _SIZES[:count] * hits.reach
+    low, high = np.maximum(centre - half, hits.bounds[:, 0]), np.minimum(centre + half, hits.bounds[:, 1])
+    routes = np.empty((count, 8))
+    routes[:, :3] = low + _SPREAD[:count] * (high - low)
+    routes[:, 3:] = math.nan, 1.0, 0, len(ladder) - 1, -1
+    routes[:, 5] = _RUNGS[:count]
+    return routes
+
+
+def sighted_points(hits: Hits) -> list[Floats]:
+    """Points at both ends of the first few P directions."""
+    points = []
+    for pick, axis in [(pick, axis) for pick in hits.picks if (axis := axis_of(pick))][:3]:
+        offset = np.array(axis) * (sp_distance(hits, pick.sensor) or 0.5 * hits.reach)
+        position = hits.positions[hits.slots[pick.sensor]]
+        points += [position + offset, position - offset]
+    return points

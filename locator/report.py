@@ -1,0 +1,103 @@
+"""Turns a method's solution into an origin, with its zone and the flags that all methods share."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Floats, Point
+from ..core.origins import Origin
+from ..core.picks import Arrival
+from .hits import Hits
+
+
+@dataclass(slots=True)
+class Fit:
+    """A point and how the picks fit it. The lists have an entry for each row of the hits."""
+
+    position: Point
+    time: float
+    """Seconds from the reference time."""
+    covariance: Floats
+    """Of x, y, z and time, shape (4, 4)."""
+    residuals: list[float]
+    phases: list[int]
+    used: list[bool]
+    sigmas: list[float]
+    """The uncertainty that each pick was given in the end, s."""
+    scale: float | None = None
+    """The factor on the model's travel times, where it was solved for."""
+    flags: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def error(self) -> float:
+        """The root mean square distance from the source, m."""
+        return math.sqrt(max(self.covariance[0, 0] + self.covariance[1, 1] + self.covariance[2, 2], 0.0))
+
+
+class NoPoint(Exception):
+    """The picks do not give a point by this method. The message is the reason that the user sees."""
+
+
+def shortage(have: int, need: int, what: str = "independent picks") -> NoPoint:
+    return NoPoint(f"too few {what} for a point: {have} of {need}")
+
+
+def origin_of(hits: Hits, fit: Fit, method: str) -> Origin:
+    site, position = hits.site, fit.position
+    flags = list(fit.flags)
+    near = 1e-6 * hits.reach
+    if any(min(position[a] - hits.limits[a][0], hits.limits[a][1] - position[a]) <= near for a in hits.free):
+        flags.append("on_bounds")
+    if fit.error > 0.25 * hits.reach:
+        flags.append("poor_geometry")
+    surface = site.settings.locator.surface
+    if surface is not None and position[2] > surface:
+        flags.append("airquake")
+    # A guard's pick that belongs to something else must not turn a real event into noise.
+    if hits.picks[fit.used.index(True)].sensor in site.settings.locator.guards:
+        flags.append("guard_first")
+    if "poor_fit" in flags and lacks_moveout(hits):
+        flags.append("no_moveout")
+
+    kept = [residual for residual, used in zip(fit.residuals, fit.used, strict=True) if used]
+    x, y, z, t = (0.5 * (fit.covariance + fit.covariance.T)).tolist()
+    return Origin(
+        status="located",
+        time=hits.absolute(fit.time),
+        position=position,
+        covariance=((x[0], x[1], x[2]), (y[0], y[1], y[2]), (z[0], z[1], z[2])),
+        time_sigma=math.sqrt(max(t[3], 0.0)),
+        zone=_zone_of(hits, position),
+        rms=math.hypot(*kept) / math.sqrt(len(kept)),
+        method=method,
+        flags=tuple(dict.fromkeys(flags)),
+        vp=hits.medium.vp / fit.scale if fit.scale else None,
+        arrivals=tuple(
+            Arrival(pick, "S" if fit.phases[row] else "P", fit.residuals[row], fit.used[row])
+            for pick, row in zip(hits.given, hits.rows, strict=True)
+        ),
+        details=fit.details,
+    )
+
+
+def lacks_moveout(hits: Hits) -> bool:
+    """Whether four or more sensors were hit far closer in time than a wave could cross them."""
+    spread = hits.times[-1] - hits.times[0]
+    return len(hits.slots) >= 4 and spread < 0.01 * hits.aperture / hits.medium.vp
+
+
+def place(point: Point | Floats) -> dict[str, float]:
+    """A point as it stands in `details`."""
+    return {"x": float(point[0]), "y": float(point[1]), "z": float(point[2])}
+
+
+def _zone_of(hits: Hits, point: Point) -> str | None:
+    """The named zone; at a site that names none, the first-hit zone of the nearest sensor."""
+    site = hits.site
+    if site.settings.zone:
+        return site.zone_at(point)
+    offsets = site.positions - point
+    return list(site.sensors)[int(np.einsum("ij,ij->i", offsets, offsets).argmin())]
