@@ -8,7 +8,7 @@ from .detection import AssociationSettings, TriggerSettings
 from .export import ExportSettings, GridSettings
 from .http import HttpSettings
 from .locator import LocatorSettings
-from .service import FeedSettings, StoreSettings
+from .service import DaemonSettings, FeedSettings, StoreSettings
 from .sources import SourceSettings, StreamSettings
 from .velocity import VelocitySettings
 from .zones import Zone
@@ -47,6 +47,7 @@ class Settings(Section):
 
     store: StoreSettings = Field(default_factory=StoreSettings)
     feed: FeedSettings = Field(default_factory=FeedSettings)
+    daemon: DaemonSettings = Field(default_factory=DaemonSettings)
 
     http: HttpSettings = Field(default_factory=HttpSettings)
 

@@ -1,17 +1,95 @@
-"""Settings for the store and the feed."""
+"""Settings for the store, the feed and the daemon."""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
 
 from .base import Section
 
 
-class StoreSettings(Section):
-    """The database."""
+def _endpoint(address: str) -> str:
+    tcp = re.fullmatch(r"tcp://.+:(\d+|\*)", address)
+    if not (tcp and (tcp[1] == "*" or int(tcp[1]) < 65536)) and not re.fullmatch(r"ipc://.+", address):
+        raise ValueError(f"{address!r} is not an address such as tcp://127.0.0.1:5560")
+    return address
 
-    url: str = "sqlite:///events.db"
-    """A SQLAlchemy URL."""
+
+Endpoint = Annotated[str, AfterValidator(_endpoint)]
+
+
+class WaveformSettings(Section):
+    """Each event's waveforms, kept as miniSEED 3. The oldest go first when a limit is reached."""
+
+    keep: bool = True
+    """False keeps none."""
+    path: str | None = None
+    """Their folder. By default, `waveforms` in the state folder."""
+    max_days: float = Field(default=90.0, gt=0)
+    """How long a file is kept after it was written, days."""
+    max_gigabytes: float = Field(default=20.0, gt=0)
+    """Their total size, GB."""
+
+
+class ArchiveSettings(Section):
+    """The continuous archive: every sample as it came in, as miniSEED 3."""
+
+    keep: bool = False
+    """True turns the archive on."""
+    path: str | None = None
+    """Its folder. By default, `archive` in the state folder."""
+    max_days: float = Field(default=7.0, gt=0)
+    """How long a file is kept after it was written, days."""
+    max_gigabytes: float = Field(default=100.0, gt=0)
+    """Its total size, GB."""
+
+
+class StoreSettings(Section):
+    """The database and the daemon's files."""
+
+    url: str = Field(default="sqlite:///events.db", repr=False)
+    """`sqlite:///FILE` or `postgresql://USER:PASSWORD@HOST/DATABASE`."""
+    state: str | None = None
+    """The folder of the spool, the checkpoint and the waveforms; one for each site. By default it is
+    `DATABASE.state/SITE`, beside the SQLite file or else beside the site file."""
+    min_free_gigabytes: float | None = Field(default=None, ge=0)
+    """With less free space than this, waveforms are shed and `disk_full` is raised, GB.
+    By default 1 GB or a twentieth of the disk, whichever is less."""
+    waveforms: WaveformSettings = Field(default_factory=WaveformSettings)
+    """Each event's waveforms."""
+    archive: ArchiveSettings = Field(default_factory=ArchiveSettings)
+    """The continuous archive."""
 
 
 class FeedSettings(Section):
     """The ZeroMQ feed."""
 
-    bind: str = "tcp://127.0.0.1:5560"
+    bind: Endpoint = "tcp://127.0.0.1:5560"
     """Where subscribers connect."""
+    replay: Endpoint | None = None
+    """Where clients fetch what they missed. By default a free port on the feed's interface, which the
+    heartbeat announces; set it where a firewall needs a fixed port."""
+    heartbeat: float = Field(default=1.0, ge=0.05, le=60)
+    """Time between heartbeats, s."""
+    secret_key: str | None = None
+    """The server's `.key_secret` file from `stopewatch keygen`. It turns on CURVE for feed and replay."""
+    clients: str | None = None
+    """A folder of the `.key` files of the clients that may connect. Without it, any client that has the
+    server's public key may."""
+
+    @model_validator(mode="after")
+    def _clients_need_a_key(self) -> Self:
+        if self.clients is not None and self.secret_key is None:
+            raise ValueError("clients has no effect without secret_key")
+        return self
+
+
+class DaemonSettings(Section):
+    """When the daemon takes silence for a fault. These times are on the wall clock."""
+
+    outage: float = Field(default=10.0, gt=0)
+    """After this long without data from a source, `source_outage` is raised; after this long without
+    any, the events in hand go out as they are, s."""
+    stall: float = Field(default=120.0, gt=0)
+    """A worker that makes no progress for this long has stalled: /healthz fails, and systemd's watchdog
+    is no longer fed, s."""

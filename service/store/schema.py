@@ -1,0 +1,113 @@
+"""The tables. Times are integer nanoseconds since 1970 UTC. A change here needs a migration."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+metadata = MetaData()
+
+# SQLite numbers rows by itself only in a column of exactly this type.
+_Key = BigInteger().with_variant(Integer, "sqlite")
+
+sites = Table(
+    "sites",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("stream", Text, nullable=False),  # names the feed's numbering
+    Column("checkpoint", Text),  # a copy of the daemon's, so that the database alone can restore it
+)
+
+settings = Table(
+    "settings",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("body", Text, nullable=False),
+)
+
+# Narrow, so that scanning a million is quick; it repeats the preferred origin's main values.
+events = Table(
+    "events",
+    metadata,
+    Column("key", _Key, primary_key=True),
+    Column("site", Text, nullable=False),
+    Column("id", Text, nullable=False),
+    Column("seq", BigInteger),  # null for an event that never went on the feed
+    Column("origin", Integer, nullable=False),  # the preferred origin's number
+    Column("time", BigInteger, nullable=False),
+    Column("zone", Text),
+    Column("type", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("magnitude", Double),
+    Column("x", Double),
+    Column("y", Double),
+    Column("z", Double),
+    UniqueConstraint("site", "id", name="events_id"),
+    Index("events_time", "site", "time", "id"),
+    Index("events_seq", "site", "seq"),
+    Index("events_zone", "site", "zone", "time"),
+    Index("events_type", "site", "type", "time"),
+    Index("events_status", "site", "status", "time"),
+    Index("events_magnitude", "site", "magnitude"),
+)
+
+origins = Table(
+    "origins",
+    metadata,
+    Column("event", _Key, ForeignKey("events.key", ondelete="CASCADE"), primary_key=True),
+    Column("number", Integer, primary_key=True),  # from 1
+    Column("time", BigInteger, nullable=False),
+    Column("created", BigInteger, nullable=False),
+    Column("settings", Text, ForeignKey("settings.digest"), nullable=False),
+    Column("body", Text, nullable=False),  # the whole event's JSON with this origin
+)
+
+arrivals = Table(
+    "arrivals",
+    metadata,
+    Column("event", _Key, ForeignKey("events.key", ondelete="CASCADE"), primary_key=True),
+    Column("origin", Integer, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("sensor", Text, nullable=False),
+    Column("phase", Text, nullable=False),
+    Column("time", BigInteger, nullable=False),
+    Column("residual", Double),
+    Column("used", Boolean, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+messages = Table(
+    "messages",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("seq", BigInteger, primary_key=True),
+    Column("time", BigInteger, nullable=False),
+    Column("topic", Text, nullable=False),
+    Column("event", BigInteger),  # an event's message is its first origin's body
+    Column("body", Text),  # any other's is here
+    Index("messages_time", "site", "time", "seq"),
+)
+
+# The latest word on each alarm; its history is in `messages`.
+alarms = Table(
+    "alarms",
+    metadata,
+    Column("site", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("active", Boolean, nullable=False),
+    Column("time", BigInteger, nullable=False),
+    Column("body", Text, nullable=False),
+)
+
+preferred = events.join(origins, (origins.c.event == events.c.key) & (origins.c.number == events.c.origin))
+"""Each event with its preferred origin, whose `body` is the event's JSON."""
