@@ -2,12 +2,15 @@
 
 import codecs
 import logging
+import os
 import re
 from pathlib import Path
 
 from .errors import InputError
 
 log = logging.getLogger(__name__)
+
+ENCODING_VARIABLE = "STOPEWATCH_ENCODING"
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = [
@@ -35,14 +38,14 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def decode(data: bytes, path: Path) -> str:
     """The text, with every line ending in a line feed alone."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
+    if not encoding and b"\0" in data:
+        raise InputError("this is not a text file", path)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"byte {error.start} is not valid {encoding.upper()}", path) from None
         text = _code_page(data, path)
-    if "\0" in text:
-        raise InputError("this is not a text file", path)
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
@@ -54,18 +57,17 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes, path: Path) -> str:
-    """A file does not say which code page it is in, so the guess is made aloud."""
-    text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        return text
-    first = next(i for i, byte in enumerate(data) if byte > 127)
-    if "\ufffd" in text:
-        line = text.count("\n", 0, text.index("\ufffd")) + 1
-        raise InputError("the text is neither UTF-8 nor Windows-1252; save the file as UTF-8", path, line)
-    word = re.split(r"[\s,;]", text[max(first - 20, 0) : first])[-1]
-    word += re.split(r"[\s,;]", text[first : first + 20])[0]
-    log.warning(
-        "%s: line %d: not UTF-8, so read as Windows-1252 (%r); if that is wrong, save the file as UTF-8",
-        *(path, text.count("\n", 0, first) + 1, word),
-    )
+    """A file does not say which code page it is in, so it is declared, or else guessed aloud."""
+    declared = os.environ.get(ENCODING_VARIABLE)
+    advice = f"save the file as UTF-8, or name its code page in {ENCODING_VARIABLE}"
+    try:
+        text = data.decode(declared or "cp1252")
+    except LookupError:
+        raise InputError(f"{declared!r} is not a known encoding", key=ENCODING_VARIABLE) from None
+    except UnicodeDecodeError as error:
+        cause = f"the text is neither UTF-8 nor {declared or 'Windows-1252'}; {advice}"
+        raise InputError(cause, path, data.count(b"\n", 0, error.start) + 1) from None
+    if not declared and (word := re.search(r"\w{0,20}[^\0-\x7f][^\s,;]{0,20}", text)):
+        line = text.count("\n", 0, word.start()) + 1
+        log.warning("%s: line %d: read %r as Windows-1252; if that is wrong, %s", path, line, word[0], advice)
     return text

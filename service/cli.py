@@ -1,8 +1,10 @@
 """The `stopewatch` command. Each module of `commands` is one subcommand, loaded when it is called."""
 
 import importlib
+import io
 import logging
 import pkgutil
+import sys
 from typing import Any
 
 import click
@@ -41,5 +43,8 @@ class Commands(click.Group):
 @click.option("-v", "--verbose", is_flag=True, help="Log details to standard error.")
 def main(verbose: bool) -> None:
     """Detect, locate and size microseismic and acoustic-emission events."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Names must come out whole under any locale, such as a service's.
+        sys.stdout.reconfigure(encoding="utf-8")
     logging.basicConfig(format="%(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("stopewatch").setLevel(logging.DEBUG if verbose else logging.INFO)

@@ -59,6 +59,8 @@ def read_picks(path: str | Path, sensors: Iterable[str]) -> dict[str, list[Pick]
             direction_sigma=row.positive("direction_sigma"),
         )
         events.setdefault(event, []).append(pick)
+    if not events:
+        raise InputError("the table lists no picks", path)
     return events
 
 

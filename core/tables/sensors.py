@@ -61,7 +61,8 @@ def _channel(row: Record) -> Channel:
     if sensitivity == 0:
         raise row.error("sensitivity", "it cannot be zero; leave it empty if unknown")
     frequency, damping = row.positive("natural_frequency"), row.positive("damping")
-    return Channel(row.optional("channel"), azimuth, dip, _kind(row), sensitivity, frequency, damping)
+    code = row.name("channel") if row.optional("channel") else ""
+    return Channel(code, azimuth, dip, _kind(row), sensitivity, frequency, damping)
 
 
 def _kind(row: Record) -> Kind | None:

@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -152,7 +153,7 @@ class Record:
     def name(self, column: str) -> str:
         if not (text := self.text(column)):
             raise self.error(column, "the cell is empty")
-        if len(text) > 200 or not text.replace("\u00a0", " ").isprintable():
+        if len(text) > 200 or re.search(r"[\0-\x1f\x7f-\x9f]", text):
             raise self.error(column, f"{text[:40]!r} is over 200 characters or holds a control character")
         return text
 
