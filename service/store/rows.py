@@ -57,6 +57,7 @@ def put_alarm(connection: Connection, site: str, body: str) -> None:
 def _summary(document: Document) -> Document:
     zone = document["zone"]
     same = {name: document[name] for name in ("type", "status", "magnitude", "x", "y", "z")}
+    same["covariance"] = document["covariance"] and json.dumps(document["covariance"], separators=(",", ":"))
     return same | {"time": parse_time(document["time"]), "zone": zone and as_text(zone)}
 
 

@@ -51,8 +51,9 @@ events = Table(
     Column("x", Double),
     Column("y", Double),
     Column("z", Double),
+    Column("covariance", Text),  # JSON
     UniqueConstraint("site", "id", name="events_id"),
-    Index("events_time", "site", "time", "id"),
+    Index("events_time", "site", "time", "id", "type", "status", "zone", "magnitude"),  # covers the filters
     Index("events_seq", "site", "seq"),
     Index("events_zone", "site", "zone", "time"),
     Index("events_type", "site", "type", "time"),

@@ -32,11 +32,11 @@ def upgrade() -> None:
         *_required(key=KEY, site=sa.Text, id=sa.Text, origin=sa.Integer),
         *_required(time=sa.BigInteger, type=sa.Text, status=sa.Text),
         *_optional(seq=sa.BigInteger, zone=sa.Text, magnitude=sa.Double),
-        *_optional(x=sa.Double, y=sa.Double, z=sa.Double),
+        *_optional(x=sa.Double, y=sa.Double, z=sa.Double, covariance=sa.Text),
         sa.PrimaryKeyConstraint("key"),
         sa.UniqueConstraint("site", "id", name="events_id"),
     )
-    op.create_index("events_time", "events", ["site", "time", "id"])
+    op.create_index("events_time", "events", ["site", "time", "id", "type", "status", "zone", "magnitude"])
     for column in ("seq", "magnitude"):
         op.create_index(f"events_{column}", "events", ["site", column])
     for column in ("zone", "type", "status"):
