@@ -1,0 +1,147 @@
+"""Orders all channels, and decides how long to wait for each."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+
+from ...core.blocks import Block, ChannelKey
+from ...core.errors import suggest
+from ...core.site import Site
+from ...core.time import EARLIEST, LATEST, nanoseconds
+from .channel import ChannelQueue
+from .clock import ArrayClock
+from .counts import ChannelCounts
+
+log = logging.getLogger(__name__)
+
+_MOST_NAMES = 1000
+
+
+def longest_wait(site: Site, rate: float = 1.0) -> int:
+    """How long the array waits for a channel, ns. Samples pile up meanwhile, so fast ones wait less."""
+    return nanoseconds(site.settings.stream.max_wait or min(5.0, 1e7 / rate))
+
+
+class Conditioner:
+    """Takes blocks as they come. Returns the table's channels, each in order, with only usable samples.
+
+    A block continues the last if it starts within half a sample of its end; its own start is the better time.
+    """
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.horizon: int | None = None
+        """No earlier sample will be returned any more."""
+        self.channels: dict[ChannelKey, ChannelCounts] = {}
+        self.faults: Counter[str] = Counter()
+        """What belongs to no channel of the table: `unknown_channel`, in blocks."""
+        self._queues: dict[ChannelKey, ChannelQueue] = {}
+        self._unknown: set[ChannelKey] = set()
+        self._top_rate = 1.0
+        self._clock = ArrayClock(longest_wait(site))
+
+    def reconfigure(self, site: Site) -> None:
+        self.site = site
+        self._unknown = {key for key in self._unknown if not self._listed(key)}
+        self._queues = {key: queue for key, queue in self._queues.items() if self._listed(key)}
+        self.channels = {key: queue.counts for key, queue in self._queues.items()}
+        self._clock.wait = longest_wait(site, self._top_rate)
+        for queue in self._queues.values():
+            queue.cleaner.flat_samples = site.settings.stream.flat_samples
+
+    def push(self, blocks: Iterable[Block]) -> list[Block]:
+        clock, heard = self._clock, []
+        for block in blocks:
+            queue = self._queues.get(block.key) or self._admit(block)
+            if queue is None or not block.samples.size:
+                continue
+            if not 0 < block.rate < 1e10 or block.samples.ndim != 1 or block.samples.dtype.kind not in "iuf":
+                queue.counts.faults["bad_block"] += 1
+                continue
+            queue.receive(block, clock)
+            heard.append(queue)
+        if not heard:
+            return []
+        clock.advance(max(queue.reading for queue in heard))
+        for queue in heard:
+            queue.heard = queue.reading = clock.elapsed
+        self._vote()
+        # At first, one bad clock may be all that has been heard.
+        if clock.now is None or (self.horizon is None and clock.elapsed < clock.wait):
+            return []
+        return self._release(clock.now)
+
+    def flush(self) -> list[Block]:
+        """Stop waiting: return all that is held, and move the horizon to the newest sample."""
+        clock, out = self._clock, []
+        horizon = EARLIEST if self.horizon is None else self.horizon
+        if clock.now is None:
+            return out
+        queues = self._queues.values()
+        ceiling = clock.now + clock.wait
+        # Blocks far ahead are believed unless the rest of the array has gone on without them.
+        behind = [q for q in queues if q.stamp is not None and q.stamp <= ceiling]
+        last_heard = max((queue.heard for queue in behind), default=0)
+        reach = max((q.stamp + q.duration for q in behind if q.stamp is not None), default=clock.now)
+        for queue in queues:
+            queue.drop_ahead(max(reach + clock.wait, ceiling), last_heard if len(behind) > 1 else 0)
+            queue.release(LATEST, LATEST, horizon, out)
+            queue.cleaner.release(out)
+        ends = [queue.end for queue in queues if queue.end is not None]
+        if ends:
+            self.horizon = max(horizon, *ends)
+        return out
+
+    def _vote(self) -> None:
+        since, stamps = self._clock.elapsed - self._clock.wait, {}
+        for (sensor, _), queue in self._queues.items():
+            if queue.stamp is not None and queue.heard >= since and not queue.ahead:
+                stamps[sensor] = max(queue.stamp, stamps.get(sensor, EARLIEST))
+        self._clock.vote(stamps.values())
+
+    def _release(self, now: int) -> list[Block]:
+        clock, out = self._clock, []
+        floor, ceiling = now - clock.wait, now + clock.wait
+        before = EARLIEST if self.horizon is None else self.horizon
+        horizon = LATEST
+        for queue in self._queues.values():
+            if queue.waiting:
+                queue.release(floor, ceiling, before, out)
+            if queue.waiting and queue.waiting[0].since < clock.elapsed - clock.wait:
+                queue.drop_ahead(ceiling, clock.elapsed - clock.wait)
+            hold, tail = queue.hold(floor), queue.cleaner.tail
+            if tail is not None and (hold is None or hold > (queue.end or 0)):
+                queue.cleaner.release(out)
+            elif tail is not None and hold is not None:
+                hold = min(hold, tail.start)
+            if hold is not None and hold < horizon:
+                horizon = hold
+        horizon = floor if horizon == LATEST else horizon
+        if delay := self.site.settings.stream.min_wait:
+            horizon = min(horizon, now - nanoseconds(delay))
+        self.horizon = max(before, horizon)
+        return out
+
+    def _listed(self, key: ChannelKey) -> bool:
+        return key[0] in self.site.sensors and self.site.sensors[key[0]].channel(key[1]) is not None
+
+    def _admit(self, block: Block) -> ChannelQueue | None:
+        key = block.key
+        if key not in self._unknown and self._listed(key):
+            queue = self._queues[key] = ChannelQueue(self.site.settings.stream.flat_samples)
+            queue.heard = queue.reading = self._clock.elapsed
+            self.channels = {**self.channels, key: queue.counts}  # other threads read it
+            if self._top_rate < block.rate < 1e10:
+                self._top_rate = block.rate
+                self._clock.wait = longest_wait(self.site, block.rate)
+            return queue
+        self.faults["unknown_channel"] += 1
+        if key not in self._unknown and len(self._unknown) < _MOST_NAMES:
+            self._unknown.add(key)
+            sensor = self.site.sensors.get(key[0])
+            hint = suggest(key[1], (c.code for c in sensor.channels)) if sensor else None
+            hint = hint or suggest(key[0], self.site.sensors)
+            log.warning(
+                "channel %r of sensor %r is not in the sensor table and is ignored; %s", *key[::-1], hint
+            )
+        return None

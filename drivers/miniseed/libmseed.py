@@ -1,0 +1,74 @@
+"""Unpacks many records in one call to libmseed.
+
+pymseed's classes make several calls a record, and each gives up the interpreter lock: beside a busy thread,
+that caps a reader at a few hundred records a second. So this module uses the C interface that it exports.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymseed
+from numpy.typing import NDArray
+from pymseed.logging import begin_operation
+
+_ffi: Any = pymseed.ffi
+_lib: Any = pymseed.clibmseed
+_TYPES = {b"i": np.dtype(np.int32), b"f": np.dtype(np.float32), b"d": np.dtype(np.float64)}
+
+
+class Segment(NamedTuple):
+    """Records that follow one another without a gap."""
+
+    source_id: bytes
+    start: int
+    rate: float
+    length: int
+    samples: NDArray[Any] | None
+
+
+def read_segments(records: Sequence[bytes], faults: Counter[str], unpack: bool = True) -> list[Segment]:
+    """The records' samples, or with `unpack` off only their times. A bad record costs only itself."""
+    if not records:
+        return []
+    segments = _read(b"".join(records), unpack, alone=len(records) == 1)
+    if segments is not None:
+        return segments
+    if len(records) == 1:
+        faults["corrupt_record"] += 1
+        return []
+    half = len(records) // 2
+    return read_segments(records[:half], faults, unpack) + read_segments(records[half:], faults, unpack)
+
+
+def _read(data: bytes, unpack: bool, alone: bool) -> list[Segment] | None:
+    """None if a record is bad, or if joining records would hide a drift of their times."""
+    begin_operation()
+    traces = _ffi.new("MS3TraceList **")
+    flags = _lib.MSF_VALIDATECRC | (_lib.MSF_UNPACKDATA if unpack else 0)
+    try:
+        status = _lib.mstl3_readbuffer(traces, _ffi.from_buffer(data), len(data), 0, flags, _ffi.NULL, 0)
+        # To libmseed a failed Steim check is only a warning, but it is all the checksum version 2 has.
+        if status <= 0 or any("integrity" in message for message in pymseed.get_error_messages()):
+            return None
+        segments: list[Segment] = []
+        trace = traces[0].traces.next[0]
+        while trace:
+            source_id, part = _ffi.string(trace.sid), trace.first
+            while part:
+                start, rate, count = part.starttime, part.samprate, part.samplecnt
+                dtype = _TYPES.get(part.sampletype)
+                if count > 0 and 1e-6 < rate < 1e10 and (dtype or not unpack):
+                    if not alone and abs(part.endtime - start - (count - 1) * 1e9 / rate) > 1002:
+                        return None
+                    samples = None
+                    if dtype is not None and unpack:
+                        memory = _ffi.buffer(part.datasamples, part.numsamples * dtype.itemsize)
+                        samples = np.frombuffer(bytearray(memory), dtype)
+                    segments.append(Segment(source_id, start, rate, count, samples))
+                part = part.next
+            trace = trace.next[0]
+        return segments
+    finally:
+        _lib.mstl3_free(traces, 0)

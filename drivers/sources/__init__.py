@@ -1,0 +1,1 @@
+"""Sources: what every driver shares, and the drivers that read files."""

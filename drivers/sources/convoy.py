@@ -1,0 +1,77 @@
+"""Keeps sources that are catching up side by side."""
+
+import time
+from dataclasses import dataclass
+from typing import Protocol
+
+from ...core.blocks import Block
+from ...core.site import Site
+from ...core.time import SECOND
+from ..conditioning.conditioner import longest_wait
+
+_PATIENCE = 3.0  # s that a source may take to connect, or to show that it is gaining
+
+
+class Member(Protocol):
+    finite: bool
+
+
+@dataclass
+class _Place:
+    finite: bool
+    checked: float
+    """When it last proved faster than real time."""
+    mark: tuple[float, int] | None = None
+    """A recent moment and its front then, to measure the gain from."""
+    front: int | None = None
+
+
+class Convoy:
+    """After a restart, or from files, one source can run minutes ahead of another in a second.
+
+    The conditioner would then drop the slower one's samples as late. So a source waits for one behind it, but
+    for a live one only while that is gaining: one that is down or merely lags holds nobody up.
+    """
+
+    def __init__(self, site: Site) -> None:
+        self._lead = longest_wait(site) // 4
+        self._places: dict[Member, _Place] = {}
+        self._started = False
+
+    def join(self, source: Member) -> None:
+        self._places[source] = _Place(source.finite, 0.0)
+
+    def leave(self, source: Member) -> None:
+        self._places = {other: place for other, place in self._places.items() if other is not source}
+
+    def must_wait(self, source: Member, blocks: list[Block]) -> bool:
+        places = self._places
+        if len(places) < 2 or source not in places:
+            return False
+        now, own = time.monotonic(), places[source]
+        if not self._started:
+            self._started = True
+            for place in places.values():
+                place.checked = now
+        own.front = start = _median([block.start for block in blocks])
+        for place in places.values():
+            gaining = now - place.checked < _PATIENCE or (place.finite and source.finite)
+            if place is not own and gaining and (place.front is None or place.front < start - self._lead):
+                return True
+        return False
+
+    def delivered(self, source: Member, blocks: list[Block]) -> None:
+        place = self._places.get(source)
+        if place is None or len(self._places) < 2:
+            return
+        now, place.front = time.monotonic(), _median([block.end for block in blocks])
+        since, front = place.mark or (now, place.front)
+        gaining = place.front - front > (1.2 * (now - since) + 1) * SECOND
+        if gaining:
+            place.checked = now
+        if gaining or place.mark is None or now - since > _PATIENCE:
+            place.mark = now, place.front
+
+
+def _median(times: list[int]) -> int:
+    return sorted(times)[len(times) // 2]

@@ -1,0 +1,195 @@
+"""What every driver has in common: reconnecting, time-outs and status."""
+
+import logging
+import queue
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import ClassVar, Generic, TypeVar
+
+from pydantic import Field
+
+from ...core.blocks import Block
+from ...core.settings.base import Section
+from ...core.site import Site
+from ...core.time import format_time, nanoseconds
+from ..joining import join_blocks
+from .convoy import Convoy
+
+log = logging.getLogger(__name__)
+
+_QUEUED_BATCHES = 32
+_FIRST_RETRY = 0.1
+
+
+class DriverSettings(Section):
+    """Keys that every source has."""
+
+    name: str | None = Field(default=None, min_length=1, max_length=100)
+    """Names the source in logs and metrics. By default the driver's name, numbered if it is used twice."""
+
+
+class LiveSettings(DriverSettings):
+    """Keys that every live source has."""
+
+    timeout: float = Field(default=30.0, gt=0)
+    """A link that is silent for this long is closed and opened again, s."""
+    max_retry: float = Field(default=5.0, gt=0)
+    """The pause between attempts to connect doubles up to this, s."""
+    max_ahead: float = Field(default=86400.0, gt=0, le=1e9)
+    """Samples stamped this far ahead of the computer's clock are dropped, s."""
+
+
+@dataclass
+class SourceStatus:
+    connected: bool = False
+    reconnects: int = 0
+    last_error: str | None = None
+    faults: Counter[str] = field(default_factory=Counter)
+
+
+Settings = TypeVar("Settings", bound=DriverSettings)
+
+
+class Source(ABC, Generic[Settings]):
+    """A driver gives its `Settings` and `read`. The rest is done for it."""
+
+    Settings: ClassVar[type[DriverSettings]] = LiveSettings
+    finite = False
+    """Whether the source ends by itself."""
+
+    def __init__(self, site: Site, settings: Settings, resume: int | None = None) -> None:
+        """Must do no I/O. Raises InputError for settings that do not fit the site."""
+        self.site, self.settings = site, settings
+        self.resume = resume
+        """The data time to start from, for a driver that can ask for the past."""
+        self.name = settings.name or type(self).__name__
+        self.status = SourceStatus()
+        self.convoy = Convoy(site)
+        self._limits = settings if isinstance(settings, LiveSettings) else None
+        self._last_heard = 0.0
+        self._failing = False
+
+    @abstractmethod
+    def read(self) -> Generator[list[Block], None, None]:
+        """Connect, and yield blocks as they come; an empty list about twice a second while none do.
+
+        It runs in a thread of its own, and is called again after it raises or returns.
+        """
+
+    def heard(self) -> None:
+        """Note that the other end is alive though it sends no samples."""
+        self._last_heard, self.status.connected = time.monotonic(), True
+        if self._failing:
+            log.info("source %s: connected", self.name)
+            self._failing = False
+
+    def batches(self, stop: threading.Event) -> Iterator[list[Block]]:
+        """Blocks as they come, and an empty list when none have. Ends on `stop` or at the end of a file."""
+        handover: queue.Queue[list[Block] | Exception | None] = queue.Queue(
+            2 if self.finite else _QUEUED_BATCHES
+        )
+        done = threading.Event()
+        reader = threading.Thread(
+            target=self._run, args=(handover, done), name=f"read {self.name}", daemon=True
+        )
+        reader.start()
+        try:
+            while not stop.is_set():
+                try:
+                    item = handover.get(timeout=0.2)
+                except queue.Empty:
+                    yield []
+                    continue
+                if item is None:
+                    return
+                if isinstance(item, Exception):
+                    raise item
+                while self.convoy.must_wait(self, item) and not stop.wait(0.01):
+                    yield []
+                yield join_blocks(item)
+                self.convoy.delivered(self, item)
+        finally:
+            done.set()
+            self.convoy.leave(self)
+            reader.join(2.0)
+
+    def _run(self, handover: "queue.Queue[list[Block] | Exception | None]", done: threading.Event) -> None:
+        def put(item: list[Block] | Exception | None) -> None:
+            while not done.is_set():
+                try:
+                    return handover.put(item, timeout=0.1)
+                except queue.Full:
+                    continue
+
+        pause = _FIRST_RETRY
+        while not done.is_set():
+            began = time.monotonic()
+            try:
+                for blocks in self._connection(done):
+                    put(blocks)
+                if self.finite:
+                    return put(None)
+                if not done.is_set():
+                    raise ConnectionError("the other end closed the connection")
+            except Exception as error:
+                if self.finite:
+                    self.status.last_error = str(error)
+                    return put(error)
+                self._failed(error)
+            finally:
+                was_connected, self.status.connected = self.status.connected, False
+            if was_connected and time.monotonic() - began > pause:
+                pause = _FIRST_RETRY
+            if not done.wait(pause):
+                self.status.reconnects += 1
+            pause = min(2 * pause, self._limits.max_retry if self._limits else 5.0)
+
+    def _connection(self, done: threading.Event) -> Iterator[list[Block]]:
+        self._last_heard = time.monotonic()
+        with closing(self.read()) as stream:
+            for blocks in stream:
+                if blocks:
+                    self.heard()
+                    if blocks := self._not_from_the_future(blocks):
+                        yield blocks
+                    self._last_heard = time.monotonic()  # waiting for the consumer is not a stall
+                elif self._limits and time.monotonic() - self._last_heard > self._limits.timeout:
+                    raise TimeoutError(f"nothing came for {self._limits.timeout:g} s")
+                if done.is_set():
+                    return
+
+    def _not_from_the_future(self, blocks: list[Block]) -> list[Block]:
+        """The array's vote cannot outweigh a bad clock that all its sensors share, but the computer's can."""
+        if self._limits is None:
+            return blocks
+        limit = time.time_ns() + nanoseconds(self._limits.max_ahead)
+        kept = [block for block in blocks if block.start <= limit]
+        if len(kept) < len(blocks):
+            bad = next(block for block in blocks if block.start > limit)
+            stamp = format_time(min(bad.start, 2**63 - 1))
+            self.status.last_error = (
+                f"{bad.sensor} is stamped {stamp}, ahead of this computer by over max_ahead"
+            )
+            if not self.status.faults["clock_ahead"]:
+                log.warning("source %s: %s", self.name, self.status.last_error)
+            self.status.faults["clock_ahead"] += len(blocks) - len(kept)
+        return kept
+
+    def _failed(self, error: Exception) -> None:
+        expected = isinstance(error, OSError)
+        if isinstance(error, TimeoutError):
+            fault = "stall"
+        elif expected:
+            fault = "disconnect" if self.status.connected else "connect_failed"
+        else:
+            fault = "driver_error"
+        self.status.faults[fault] += 1
+        message = str(error) if expected else f"{type(error).__name__}: {error}"
+        if not self._failing or message != self.status.last_error:
+            log.warning("source %s: %s; trying again", self.name, message, exc_info=not expected)
+        self.status.last_error, self._failing = message, True
