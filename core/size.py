@@ -11,6 +11,8 @@ class Size:
     """Moment magnitude."""
     magnitude_sigma: float | None = None
     """Standard error of the magnitude, from the scatter between sensors."""
+    minimum_magnitude: float | None = None
+    """A lower bound, given when the event was too large to measure. Alarms act on it."""
     local_magnitude: float | None = None
     """On the site's own scale, where it has one."""
     relative_magnitude: float | None = None

@@ -2,7 +2,7 @@
 
 from pydantic import Field, field_validator
 
-from .analysis import RockSettings
+from .analysis import BlastingSettings, NoiseSettings, RockSettings, SizeSettings
 from .base import Box, Section
 from .detection import AssociationSettings, TriggerSettings
 from .export import ExportSettings, GridSettings
@@ -42,6 +42,9 @@ class Settings(Section):
     locator: LocatorSettings = Field(default_factory=LocatorSettings)
 
     rock: RockSettings = Field(default_factory=RockSettings)
+    size: SizeSettings = Field(default_factory=SizeSettings)
+    blasting: BlastingSettings = Field(default_factory=BlastingSettings)
+    noise: NoiseSettings = Field(default_factory=NoiseSettings)
     grid: GridSettings | None = None
     export: ExportSettings = Field(default_factory=ExportSettings)
 

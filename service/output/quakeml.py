@@ -61,7 +61,7 @@ def _event(event: dict[str, Any], name: str, geography: Geography) -> str:
     if scales:
         parts.append(_text("preferredMagnitudeID", f"{name}/{scales[0][0]}"))
     own = {key: event.get(key) for key in ("id", "time", "status", "type", "zone", "reason")}
-    own |= {key: value for key, value in size.items() if isinstance(value, float) and "magnitude" not in key}
+    own |= {key: value for key, value in size.items() if isinstance(value, float) and key not in _MAGNITUDES}
     own |= {"flags": " ".join(event.get("flags", ())) or None}
     return _tag("event", "\n".join(["", *parts, _own(own), ""]), name) + "\n"
 

@@ -12,6 +12,7 @@ from ...core.site import Site
 _EVENT = ("id", "time", "status", "type", "x", "y", "z", "zone", "magnitude", "rms", "method", "vp", "reason")
 _SIZE = (
     "magnitude_sigma",
+    "minimum_magnitude",
     "local_magnitude",
     "relative_magnitude",
     "moment",
@@ -25,6 +26,8 @@ _SIZE = (
     "apparent_stress",
     "apparent_volume",
 )
+_FORMULA = frozenset("=+-@＝＋－＠")
+
 # Later releases add columns at the end only.
 COLUMNS = (
     *_EVENT,
@@ -77,6 +80,3 @@ def _cell(value: Any, comma: bool) -> Any:
     if isinstance(value, str) and (value[:1] in ("\t", "\r", "\n") or value.lstrip()[:1] in _FORMULA):
         return "'" + value
     return value
-
-
-_FORMULA = frozenset("=+-@＝＋－＠")

@@ -1,0 +1,73 @@
+"""Turns an origin and its waveforms into an event with a size and a type."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+from ..core.arrays import Point
+from ..core.blocks import Block
+from ..core.events import Event
+from ..core.origins import Origin
+from ..core.site import Site
+from ..core.size import Size
+from ..core.time import SECOND, nanoseconds
+from .evidence import Evidence, blasting_time, earlier_hole, first_motions, repetition, shear_energy
+from .onsets import STRONG_TAIL, find_onsets, usual_tail
+from .records import Recorder
+from .repeats import repeated_pulses
+from .sizing import measure
+from .verdict import is_blast, judge
+
+
+class Analyser:
+    """Give it a site's origins in time order."""
+
+    def __init__(self, site: Site) -> None:
+        for name in site.settings.size.surface_sensors:
+            site.require_sensor(name, "size.surface_sensors")
+        self.site = site
+        self.memory = nanoseconds(4 * usual_tail(site))
+        """For this long an event bears on the type of later ones, ns."""
+        velocity = site.settings.velocity
+        lag = math.dist(*site.bounds.T) * abs(1 / velocity.vs - 1 / velocity.vp)
+        self.reach = nanoseconds(max(STRONG_TAIL * usual_tail(site), lag))
+        """A window begins at most half this before the first P onset, and ends this after the last S, ns."""
+        self._recorder = Recorder(site)
+        self._holes: deque[tuple[int, Point]] = deque(maxlen=64)
+
+    def window(self, origin: Origin) -> tuple[int, int]:
+        """The times between which `analyse` wants samples, ns."""
+        return find_onsets(self.site, origin).window
+
+    def analyse(self, id: str, origin: Origin, waveforms: Sequence[Block]) -> Event:
+        """`waveforms` are raw counts: a block for each channel and run without a gap."""
+        site = self.site
+        if "no_moveout" in origin.flags:
+            return Event(id, origin, *judge(site, origin, [], None))
+        onsets = find_onsets(site, origin)
+        records = self._recorder.records(onsets, waveforms)
+        evidence = [first_motions(site, origin), blasting_time(site, origin.time)]
+        size = Size(flags=["no_waveforms"])
+        if records is not None:
+            size, s_over_p, _ = measure(site, origin, onsets, records)
+            evidence.append(shear_energy(s_over_p))
+            if origin.position is not None and site.settings.blasting.detect:
+                evidence.append(repetition(repeated_pulses(records, usual_tail(site))))
+        follows = self._earlier_hole(origin)
+        # Only a hole that stands on its own evidence is remembered, so one mistake cannot start a chain.
+        if origin.position is not None and is_blast(site, evidence):
+            self._holes.append((origin.time, origin.position))
+        magnitude = size.minimum_magnitude if size.magnitude is None else size.magnitude
+        return Event(id, origin, *judge(site, origin, [*evidence, follows], magnitude), size)
+
+    def _earlier_hole(self, origin: Origin) -> Evidence | None:
+        if origin.position is None:
+            return None
+        variance = sum(origin.covariance[i][i] for i in range(3)) if origin.covariance else 0.0
+        pattern = min(30.0, self.site.aperture / 10)  # how far apart the holes of one round may lie, m
+        radius = pattern + min(2 * math.sqrt(max(variance, 0.0)), pattern)
+        for time, position in reversed(self._holes):
+            distance = math.dist(position, origin.position)
+            if 0 <= origin.time - time <= self.memory and distance <= radius:
+                return earlier_hole((origin.time - time) / SECOND, distance)
+        return None

@@ -1,0 +1,91 @@
+"""Each sign for or against a blast, as a weight and a reason that a person can check."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.origins import Origin
+from ..core.sensors import unit_vector
+from ..core.site import Site
+
+_RIGHTLY_READ = 0.92  # share of a blast's first motions that are read as outward
+_LEAST_COSINE = 0.25  # an axis nearly across the ray says nothing of the first motion
+_EVEN_RATIO = 2.5  # S over P energy that speaks for neither
+
+
+class Evidence(NamedTuple):
+    weight: float
+    """Natural logarithm of the odds for a blast that it adds."""
+    reason: str
+
+
+def first_motions(site: Site, origin: Origin) -> Evidence | None:
+    """An explosion pushes outward everywhere, while slip pushes and pulls by quadrant."""
+    if origin.position is None:
+        return None
+    outward, rays = 0, []
+    for arrival in origin.arrivals:
+        pick, sensor = arrival.pick, site.sensors.get(arrival.pick.sensor)
+        if not (sensor and pick.polarity and arrival.used and arrival.phase == "P"):
+            continue
+        if pick.azimuth is not None and pick.dip is not None:
+            axis = unit_vector(pick.azimuth, pick.dip)
+        elif pick.channel:
+            channel = sensor.channel(pick.channel)
+            axis = channel.axis if channel else None
+        else:
+            axis = sensor.channels[0].axis if len(sensor.channels) == 1 else None
+        distance = math.dist(sensor.position, origin.position)
+        if axis is None or not distance:
+            continue
+        ray = [(a - b) / distance for a, b in zip(sensor.position, origin.position, strict=True)]
+        cosine = sum(a * b for a, b in zip(ray, axis, strict=True))
+        if abs(cosine) >= _LEAST_COSINE:
+            outward += cosine * pick.polarity > 0
+            rays.append(ray)
+    count = len(rays)
+    if count < 4:
+        return None
+    # Rays that leave in one narrow bundle often share a quadrant, so their agreement says less.
+    mixing = 0.5 + 3 * (1 - float(np.linalg.norm(np.mean(rays, axis=0))))
+    blast = outward * math.log(_RIGHTLY_READ) + (count - outward) * math.log(1 - _RIGHTLY_READ)
+    slip = _log_beta(outward + mixing, count - outward + mixing) - _log_beta(mixing, mixing)
+    return Evidence(
+        min(max(blast - slip, -4.0), 3.5), f"first motion is outward at {outward} of {count} sensors"
+    )
+
+
+def shear_energy(s_over_p: tuple[float, int] | None) -> Evidence | None:
+    """Slip puts most of its energy into S waves, and an explosion little."""
+    if s_over_p is None:
+        return None
+    ratio, instruments = s_over_p
+    weight = min(max(2 * math.log(_EVEN_RATIO / ratio), -3.5), 3.0) * min(instruments / 4, 1.0)
+    figure = f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.2g}"
+    return Evidence(weight, f"S energy is {figure} times P energy")
+
+
+def repetition(delays: Sequence[float]) -> Evidence | None:
+    if not delays:
+        return None
+    shown = ", ".join(f"{delay * 1e3:.3g}" for delay in delays[:6]) + (", ..." if len(delays) > 6 else "")
+    return Evidence(min(1.5 * len(delays) - 0.5, 3.5), f"further pulses from the same place after {shown} ms")
+
+
+def blasting_time(site: Site, time: int) -> Evidence | None:
+    blasting = site.settings.blasting
+    if not blasting.times:
+        return None
+    if period := blasting.period_at(time):
+        return Evidence(1.5, f"within the blasting time {period} {blasting.timezone}")
+    return Evidence(-1.0, "outside the blasting times")
+
+
+def earlier_hole(seconds: float, metres: float) -> Evidence:
+    return Evidence(3.5, f"{seconds * 1e3:.0f} ms after a blast {metres:.0f} m away")
+
+
+def _log_beta(a: float, b: float) -> float:
+    return math.lgamma(a) + math.lgamma(b) - math.lgamma(a + b)

@@ -1,0 +1,79 @@
+"""When an event's waves reach each sensor, and so which samples tell of it."""
+
+import statistics
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.origins import Origin
+from ..core.site import Site
+from ..core.time import SECOND, nanoseconds
+
+STRONG_SNR = 500.0
+STRONG_TAIL = 4
+"""A strong event may be a large, slow one, so it is followed this many times as long."""
+
+
+@dataclass(frozen=True, slots=True)
+class Onsets:
+    """Arrays have a row for each sensor of the site. Times are seconds after `reference`."""
+
+    reference: int
+    p: Floats
+    s: Floats
+    picked: np.ndarray
+    distance: Floats
+    """m; NaN without a location."""
+    rays: Floats
+    """Unit vectors from the source to the sensors; zero without a location."""
+    tail: float
+    """How long the samples are followed after the last S wave."""
+    start: float
+    end: float
+
+    @property
+    def window(self) -> tuple[int, int]:
+        return self.reference + nanoseconds(self.start), self.reference + nanoseconds(self.end)
+
+
+def usual_tail(site: Site) -> float:
+    """Seconds: long enough in a mine for a blast's next holes, and shorter in a small specimen."""
+    return min(0.25, 10 * site.aperture / site.settings.velocity.vs) or 0.25
+
+
+def velocities(site: Site, origin: Origin) -> tuple[float, float]:
+    stated = site.settings.velocity
+    return (origin.vp or stated.vp), stated.vs * (origin.vp or stated.vp) / stated.vp
+
+
+def find_onsets(site: Site, origin: Origin) -> Onsets:
+    """Picks where there are any, since they hold the true path; straight rays elsewhere."""
+    count = len(site.sensors)
+    arrivals = [a for a in origin.arrivals if a.pick.sensor in site.index]
+    arrivals = [a for a in arrivals if a.used] or arrivals
+    picks = np.full((2, count), np.nan)
+    for arrival in arrivals:
+        row = site.index[arrival.pick.sensor]
+        picks[int(arrival.phase == "S"), row] = (arrival.pick.time - origin.time) / SECOND
+    has_p, has_s = ~np.isnan(picks)
+    picked = has_p | has_s
+    if origin.position is None:
+        distance, rays = np.full(count, np.nan), np.zeros((count, 3))
+        first, last = (np.nanmin(picks), np.nanmax(picks)) if arrivals else (0.0, 0.0)
+        p = np.where(has_p, picks[0], first)
+        s = np.maximum(np.where(has_s, picks[1], last), p)
+    else:
+        vp, vs = velocities(site, origin)
+        offsets = site.positions - origin.position
+        distance = np.sqrt((offsets**2).sum(axis=1))
+        rays = offsets / np.maximum(distance, 1e-12)[:, None]
+        lag = distance * (1 / vs - 1 / vp)
+        p = np.where(has_p, picks[0], np.where(has_s, picks[1] - lag, distance / vp))
+        s = np.maximum(np.where(has_s, picks[1], p + lag), p)
+    heard = picked if arrivals else slice(None)
+    ratios = [a.pick.snr for a in arrivals if a.pick.snr is not None]
+    strong = bool(ratios) and statistics.median(ratios) >= STRONG_SNR
+    tail = max(usual_tail(site) * (STRONG_TAIL if strong else 1), float((s - p)[heard].max()))
+    start, end = float(p[heard].min()) - tail / 2, float(s[heard].max()) + tail
+    return Onsets(origin.time, p, s, picked, distance, rays, tail, start, end)

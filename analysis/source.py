@@ -1,0 +1,93 @@
+"""From fitted spectra to the source parameters that mines use."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..core.site import Site
+from .brune import Fit
+from .spectra import MEAN_RADIATION, SQUARED_RADIATION, Spectra
+
+_USUAL_SCATTER = 0.5  # of ln(moment) between sensors, assumed where they are too few to show it
+
+
+def moment_magnitude(moment: float) -> float:
+    return (math.log10(moment) - 9.1) / 1.5
+
+
+def energy_ratio(spectra: Spectra, speeds: tuple[float, float]) -> tuple[float, int] | None:
+    """S over P energy in the band, as the median of the instruments that can show both, and their number."""
+    bands = spectra.reachable.all(axis=0) & spectra.weight.any(axis=0)
+    rows = np.count_nonzero(bands, axis=1) >= 3
+    if not rows.any():
+        return None
+    p, s = (spectra.moment[:, rows] ** 2 * bands[rows]) @ spectra.frequency**3
+    scale = (MEAN_RADIATION[1] / MEAN_RADIATION[0]) ** 2 * (speeds[0] / speeds[1]) ** 5
+    floor = 1e-4 * (p + s)
+    ratios = np.sort(np.log((s + floor) / (p + floor)))
+    return float(scale * np.exp((ratios[len(ratios) // 2] + ratios[(len(ratios) - 1) // 2]) / 2)), len(ratios)
+
+
+def source_parameters(
+    site: Site, p: Fit | None, s: Fit | None, speeds: tuple[float, float], s_over_p: float | None
+) -> tuple[dict[str, Any], list[str]]:
+    """Fields of a `Size`, and flags for those left out."""
+    fits = [fit for fit in (p, s) if fit]
+    if not fits:
+        return {}, ["low_signal"]
+    # A P window is cut short by the S wave, so for a slow source it is the S wave that counts.
+    leader = s if s and (p is None or 2 * len(s.sensors) >= len(p.sensors)) else fits[0]
+    if not leader.bounded:
+        return {"minimum_magnitude": moment_magnitude(max(f.moment for f in fits))}, ["corner_below_band"]
+    if s and p and leader is s and min(p.corner, s.corner) < 1.5 * p.band[0]:
+        p = None
+    fits = [fit for fit in (p, s) if fit and fit.bounded]
+    counts = [len(fit.sensors) for fit in fits]
+    moment = math.exp(sum(n * math.log(f.moment) for n, f in zip(counts, fits, strict=True)) / sum(counts))
+    squares = sum(
+        n * (f.scatter**2 + math.log(f.moment / moment) ** 2) for n, f in zip(counts, fits, strict=True)
+    )
+    sensors = len({sensor for fit in fits for sensor in fit.sensors.tolist()})
+    error = math.sqrt((squares + 2 * _USUAL_SCATTER**2) / (sum(counts) + 1) / sensors)
+    density = site.settings.rock.density
+    rigidity = density * speeds[1] ** 2
+    values: dict[str, Any] = {
+        "magnitude": moment_magnitude(moment),
+        "magnitude_sigma": error / math.log(10) / 1.5,
+        "moment": moment,
+        "potency": moment / rigidity,
+        "sensors": sensors,
+    }
+    flags = ["few_sensors"] if sensors < 3 else []
+
+    energy_p, energy_s = (
+        2 * math.pi * float(squared) * fit.power / (density * speed**5) if fit and not fit.doubt else None
+        for fit, squared, speed in zip((p, s), SQUARED_RADIATION, speeds, strict=True)
+    )
+    values |= {"energy_p": energy_p, "energy_s": energy_s}
+    if p and not p.doubt:
+        values["corner_frequency_p"] = p.corner
+    else:
+        flags.append("p_corner_unresolved")
+    if s and not s.doubt:
+        radius = 2.34 * speeds[1] / (2 * math.pi * s.corner)
+        values |= {"corner_frequency": s.corner, "source_radius": radius}
+        values["stress_drop"] = 7 * moment / (16 * radius**3)
+    else:
+        flags.append(s.doubt if s and s.doubt else "no_s_spectrum")
+
+    energy = None
+    if energy_s and energy_p:
+        energy = energy_s + energy_p
+    elif energy_s and (s_over_p is None or s_over_p >= 2):
+        energy = energy_s * (
+            1 + 1 / (s_over_p or math.inf)
+        )  # P adds little, so its share in the band will do
+    if energy:
+        stress = rigidity * energy / moment
+        values |= {"energy": energy, "apparent_stress": stress, "apparent_volume": moment / (2 * stress)}
+    if (scale := site.settings.size.local_magnitude) and (energy or not scale[0]):
+        a, b, c = scale
+        values["local_magnitude"] = a * math.log10(energy or 1.0) + b * math.log10(moment) + c
+    return values, flags

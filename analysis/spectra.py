@@ -1,0 +1,136 @@
+"""P and S spectra of each instrument, taken back to the source as moment rates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.site import Site
+from .records import ACCELEROMETER, Records
+
+MEAN_RADIATION = np.array([4 / (3 * math.pi), 0.60])
+"""Mean size of a double couple's P and S radiation over the focal sphere."""
+SQUARED_RADIATION = np.array([4 / 15, 2 / 5])
+
+BAND_RATIO = 2 ** (1 / 3)
+_LEAD = 0.12  # of a window, before the onset: the taper rises here
+_FADE = 0.3  # of a window, at its end
+_LEAST_SNR = 4.0  # in power
+_LEAST_SHARE = np.array([0.2, 0.15])  # of P and S power that an instrument's axes must catch
+_MOST_LOSS = 3.0  # nepers; beyond this an error in Q would outweigh the signal
+
+
+@dataclass(frozen=True, slots=True)
+class Spectra:
+    """Arrays are indexed by phase (P, S), instrument and band."""
+
+    frequency: Floats
+    """The middle of each band, Hz."""
+    moment: Floats
+    """N m, with the noise taken off; corrected for Q if the site states it."""
+    weight: Floats
+    """Zero where a band is out of reach or lost in noise."""
+    reachable: np.ndarray
+    """Whether the window and the instrument can show a band at all."""
+    loss: Floats
+    """Nepers lost on the way if Q were 1."""
+    sensor: np.ndarray
+    """Each instrument's row in the sensor table."""
+
+
+def take_spectra(site: Site, records: Records, length: float, speeds: tuple[float, float]) -> Spectra | None:
+    """`length` is that of the S window, s. A P window ends where the S window begins, if that is sooner."""
+    rock, size = site.settings.rock, site.settings.size
+    lowest, highest = size.band or (0.0, math.inf)
+    lowest, highest = max(lowest, 1.2 / length), min(highest, 0.4 * float(records.rate.max()))
+    if highest < lowest * BAND_RATIO**3:
+        return None
+    edges = lowest * BAND_RATIO ** np.arange(int(math.log(highest / lowest, BAND_RATIO)) + 1)
+    frequency = np.sqrt(edges[1:] * edges[:-1])
+
+    lead = _LEAD * np.minimum(length, 2 * (records.s - records.p)) + 2 / records.rate
+    p_start, s_start = records.p - lead, records.s - lead
+    starts, ends = (p_start, s_start), (np.minimum(s_start, p_start + length), s_start + length)
+    powers = [_powers(records, a, b, p_start, lead, edges) for a, b in zip(starts, ends, strict=True)]
+    signal, noise, duration = (np.stack(part) for part in zip(*powers, strict=True))
+
+    gain, passed = _response(records, frequency)
+    complete = duration >= 0.6 * (np.stack(ends) - np.stack(starts))
+    reachable = passed & complete[..., None] & (frequency * duration[..., None] >= 1.2)
+    heads = records.heads
+    signal, noise = (np.add.reduceat(power / gain**2, heads, axis=1) for power in (signal, noise))
+    reachable = np.logical_and.reduceat(reachable, heads, axis=1)
+    share, channels = _shares(records)
+    reachable &= (share >= _LEAST_SHARE[:, None])[..., None]
+    # One axis catches a mean 2/pi of an S wave's amplitude, though the root of half its power.
+    share[1] *= np.where(channels == 1, 8 / math.pi**2, 1.0)
+
+    speed, distance = np.array(speeds)[:, None], records.distance[heads]
+    surface = np.array([block.sensor in size.surface_sensors for block in records.blocks[heads]])
+    scale = 4 * math.pi * rock.density * speed**3 * distance / MEAN_RADIATION[:, None] / (1 + surface)
+    moment = np.sqrt(np.maximum(signal - noise, 0.0) / np.maximum(share, 1e-3)[..., None]) * scale[..., None]
+    loss = math.pi * frequency * (distance / speed)[..., None]
+    if q := rock.q or rock.q_s:
+        nepers = loss / np.array([q, rock.q_s or q])[:, None, None]
+        reachable &= nepers <= _MOST_LOSS
+        moment *= np.exp(np.minimum(nepers, _MOST_LOSS))
+    clear = reachable & (signal > _LEAST_SNR * noise) & (moment > 0)
+    # A band narrower than the window resolves repeats its neighbours, and counts for less.
+    independent = np.minimum(np.diff(edges) * duration[:, heads, None], 1.0)
+    weight = np.where(clear, independent * (1 - noise / np.where(clear, signal, 1.0)) ** 2, 0.0)
+    return Spectra(frequency, moment, weight, reachable, loss, records.sensor[heads])
+
+
+def _shares(records: Records) -> tuple[Floats, Floats]:
+    """The part of the P and of the S power that each instrument's axes catch, and how many axes it has."""
+    sums = np.add.reduceat(np.stack([records.along, np.ones(len(records))]), records.heads, axis=1)
+    return np.stack([sums[0], (sums[1] - sums[0]) / 2]), sums[1]
+
+
+def _powers(
+    records: Records, start: Floats, end: Floats, quiet_until: Floats, lead: Floats, edges: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Band powers of a window and of the noise in one as long, and the window's true duration."""
+    signal, duration = _band_power(records, start, end, lead, edges)
+    noise, noise_duration = _band_power(records, quiet_until - (end - start), quiet_until, lead, edges)
+    usable = noise_duration * records.rate >= 8
+    return signal, noise * (usable * duration / np.where(usable, noise_duration, 1.0))[:, None], duration
+
+
+def _band_power(
+    records: Records, start: Floats, end: Floats, lead: Floats, edges: Floats
+) -> tuple[Floats, Floats]:
+    """Mean squared Fourier amplitude in each band, (counts s)². Rows may differ in rate and length."""
+    samples, lengths = records.cut(start, end)
+    at, count = np.arange(samples.shape[1]) + 0.5, np.maximum(lengths, 1)[:, None]
+    rise = np.minimum((0.8 * lead * records.rate)[:, None], _FADE * count)
+    ramp = np.minimum(at / rise, (count - at) / (_FADE * count))
+    np.clip(ramp, 0.0, 1.0, out=ramp)
+    taper = ramp * ramp * (3 - 2 * ramp)
+    samples -= (np.einsum("ij,ij->i", samples, taper) / taper.sum(axis=1))[:, None]
+    size = 1 << math.ceil(math.log2(1.5 * samples.shape[1] + 2))
+    spectrum = np.fft.rfft(samples * taper, size)
+    running = np.cumsum(spectrum.real**2 + spectrum.imag**2, axis=1)
+    # running[k] holds the power up to bin k + 1/2.
+    bins = edges * (size / records.rate)[:, None] - 0.5
+    below = np.clip(bins.astype(np.int64), 0, size // 2 - 1)
+    rows = np.arange(len(records))[:, None]
+    low = running[rows, below]
+    total = low + (running[rows, below + 1] - low) * (bins - below)
+    mean = (total[:, 1:] - total[:, :-1]) / (bins[:, 1:] - bins[:, :-1])
+    return np.maximum(mean, 0.0) / (records.rate**2)[:, None], lengths / records.rate
+
+
+def _response(records: Records, frequency: Floats) -> tuple[Floats, np.ndarray]:
+    """Counts per metre of displacement, and the bands in which that can be trusted."""
+    omega = 2 * math.pi * frequency
+    ratio = frequency / records.natural_frequency[:, None]
+    damping = np.where(np.isnan(records.damping), math.sqrt(0.5), records.damping)[:, None]
+    accelerometer = (records.kind == ACCELEROMETER)[:, None]
+    shape = np.where(accelerometer, 1.0, ratio**2) / np.hypot(1 - ratio**2, 2 * damping * ratio)
+    flat = np.isnan(ratio) | ((records.kind[:, None] != 0) & ~accelerometer)
+    sensitivity = np.where(np.isnan(records.sensitivity), 1.0, records.sensitivity)[:, None]
+    gain = sensitivity * np.where(accelerometer, omega**2, omega) * np.where(flat, 1.0, shape)
+    passed = flat | np.where(accelerometer, ratio <= 1 / 3, ratio >= 1 / 5)
+    return gain, passed & (frequency <= 0.4 * records.rate[:, None])
