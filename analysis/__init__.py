@@ -1,6 +1,7 @@
 """What an origin and its waveforms mean: size, type and alarms."""
 
+from .alarms import AlarmEngine
 from .analyser import Analyser
 from .verdict import event_type
 
-__all__ = ["Analyser", "event_type"]
+__all__ = ["AlarmEngine", "Analyser", "event_type"]

@@ -2,6 +2,7 @@
 
 from pydantic import Field, field_validator
 
+from .alarms import AlarmRules, WebhookSettings
 from .analysis import BlastingSettings, NoiseSettings, RockSettings, SizeSettings
 from .base import Box, Section
 from .detection import AssociationSettings, TriggerSettings
@@ -45,6 +46,8 @@ class Settings(Section):
     size: SizeSettings = Field(default_factory=SizeSettings)
     blasting: BlastingSettings = Field(default_factory=BlastingSettings)
     noise: NoiseSettings = Field(default_factory=NoiseSettings)
+    alarm: AlarmRules = ()
+    webhook: tuple[WebhookSettings, ...] = ()
     grid: GridSettings | None = None
     export: ExportSettings = Field(default_factory=ExportSettings)
 

@@ -1,0 +1,184 @@
+"""The rule that closes a sphere round a blast or a large event until the rock has calmed."""
+
+import math
+from typing import Any
+
+from ...core.alarms import Alarm
+from ...core.arrays import Point
+from ...core.events import Event
+from ...core.settings.alarms import ExclusionRule
+from ...core.site import Site
+from ...core.time import LATEST, SECOND, format_time, nanoseconds
+from .omori import Aftershocks
+from .place import by_distance, first_hit, largest_sigma
+from .tally import ActivityMap, Recent
+from .watch import Step, Watch, best_magnitude, duration, is_counted
+
+_MOST = 50  # exclusions of one rule at once; a further one widens the nearest
+_FORESIGHT = 100  # an estimate beyond this many times the sequence's age is no estimate
+
+
+class Closure:
+    """One closed sphere, over its JSON record."""
+
+    def __init__(self, site: Site, rule: ExclusionRule, data: dict[str, Any]) -> None:
+        self.data, self.centre = data, tuple(data["centre"])
+        self.recent = Recent(data.setdefault("recent", {}), _window(rule))
+        self.aftershocks = Aftershocks(data.setdefault("aftershocks", {}), rule.minimum_time / 1000)
+        self.listeners = by_distance(site, lambda point: math.dist(point, self.centre))
+
+    def age(self, time: int) -> float:
+        return (time - self.data["start"]) / SECOND
+
+
+class ExclusionWatch(Watch[ExclusionRule]):
+    def __init__(self, site: Site, rule: ExclusionRule, key: str, saved: dict[str, Any]) -> None:
+        super().__init__(site, rule, key, saved)
+        if self.memory.get("counted") != [rule.min_magnitude]:
+            self.memory |= {"counted": [rule.min_magnitude], "usual": {}}
+        self._usual = ActivityMap(self.memory["usual"], rule.radius / 2, rule.background_time)
+        records = self.memory.setdefault("closures", {})
+        self._closures = {name: Closure(site, rule, data) for name, data in records.items()}
+        self._window = _window(rule)
+
+    def observe(self, event: Event, now: int) -> list[Alarm]:
+        origin, sensor = event.origin, self.site.sensors.get(first_hit(event.origin) or "")
+        point = origin.position or (sensor.position if sensor else None)
+        if point is None:
+            return []
+        if is_counted(event, self.rule):
+            inside = [c for c in self._closures.values() if math.dist(point, c.centre) <= c.data["radius"]]
+            for closure in inside:
+                closure.recent.advance(now)
+                closure.recent.add_event(origin.time)
+                closure.aftershocks.add_event(closure.age(origin.time))
+            if not inside:
+                self._usual.add_event(point)
+        cause = self._cause(event)
+        if cause is None or not self.place.holds(origin, self.rule.sigmas):
+            return []
+        return self._close(event, point, cause, now)
+
+    def tick(self, step: Step) -> list[Alarm]:
+        if step.watched(None):
+            self._usual.add_watched((step.end - step.start) / SECOND)
+        changes = []
+        for key, closure in list(self._closures.items()):
+            data, recent = closure.data, closure.recent
+            recent.advance(step.end)
+            if step.watched(closure.listeners):
+                recent.add_watched(step.start, step.end)
+                closure.aftershocks.add_watched(closure.age(step.start), closure.age(step.end))
+            calm = recent.events <= self.rule.clear_factor * self._background(closure) * recent.seconds
+            due = step.end >= self._earliest_end(closure)
+            if due and calm and recent.well_watched:
+                message = f"The rate within {data['radius']:g} m of {data['cause']} is back at background"
+                message += f" after {duration(closure.age(step.end))}; re-entry follows the site's procedure."
+                details = self._details(closure, step.end) | {"waiting_for": None, "estimated_end": None}
+                changes.append(self.clear(step.end, message, details, key))
+                del self._closures[key], self.memory["closures"][key]
+                continue
+            told = self.alarms[key]
+            stale = (step.end - told.time) / SECOND >= max(self._window, closure.age(step.end)) / 4
+            if stale or self._waiting_for(closure, step.end) != told.details["waiting_for"]:
+                changes.append(self._announce(key, step.end))
+        return changes
+
+    def _cause(self, event: Event) -> str | None:
+        magnitude, limit = best_magnitude(event), self.rule.magnitude
+        if event.type == "blast" and self.rule.blasts:
+            return "a blast"
+        if event.type == "seismic" and limit is not None and magnitude is not None and magnitude >= limit:
+            return f"a magnitude {magnitude:.1f}{' or larger' if event.magnitude is None else ''} event"
+        return None
+
+    def _close(self, event: Event, point: Point, cause: str, now: int) -> list[Alarm]:
+        rule, time = self.rule, event.origin.time
+        radius = rule.radius + min(rule.sigmas * largest_sigma(event.origin), self.site.aperture)
+        gaps = {key: math.dist(point, closure.centre) for key, closure in self._closures.items()}
+        key = min(gaps, key=gaps.__getitem__, default=None)
+        if key is None or (gaps[key] > rule.radius / 2 and len(gaps) < _MOST):
+            key = event.id
+            data = {"centre": list(point), "radius": _round_up(radius), "zone": event.origin.zone}
+            data |= {"latest": time, "usual": self._learnt(point, radius)}
+            return [self._begin(key, data, event, cause, now)]
+        closure = self._closures[key]
+        data, before = closure.data, closure.data["radius"]
+        data |= {"radius": max(before, _round_up(gaps[key] + radius)), "latest": max(data["latest"], time)}
+        if event.type != "blast" or closure.age(time) > min(rule.minimum_time / 10, 60.0):
+            return [self._begin(key, data, event, cause, now)]
+        # The further holes of one blast are one piece of news, unless they widen it.
+        return [self._announce(key, now)] if data["radius"] > before else []
+
+    def _begin(self, key: str, data: dict[str, Any], event: Event, cause: str, now: int) -> Alarm:
+        """Start a sequence, in a new sphere or over again in a standing one."""
+        data |= {"start": event.origin.time, "cause": cause, "event": event.id, "aftershocks": {}}
+        self.memory["closures"][key] = data
+        closure = self._closures[key] = Closure(self.site, self.rule, data)
+        closure.recent.advance(now)
+        closure.aftershocks.add_watched(0.0, closure.age(now))
+        return self._announce(key, now)
+
+    def _learnt(self, centre: Point, radius: float) -> float:
+        """Events a second. A short history counts as if the rest of two windows had been quiet."""
+        return self._usual.events_near(centre, radius) / max(self._usual.seconds, 2 * self._window)
+
+    def _background(self, closure: Closure) -> float:
+        return closure.data["usual"] if self.rule.background is None else self.rule.background / 3600
+
+    def _earliest_end(self, closure: Closure) -> int:
+        return closure.data["latest"] + nanoseconds(self.rule.minimum_time)
+
+    def _waiting_for(self, closure: Closure, now: int) -> str:
+        if now < self._earliest_end(closure):
+            return "minimum_time"
+        return "rate" if closure.recent.well_watched or closure.age(now) < self._window else "sensors"
+
+    def _details(self, closure: Closure, now: int) -> dict[str, Any]:
+        data, background, window = closure.data, self._background(closure), self._window
+        earliest, estimate = self._earliest_end(closure), None
+        law = closure.aftershocks.fit(closure.age(now), background)
+        if law:
+            calm = max((self.rule.clear_factor - 1) * background, 1 / window)
+            age = law.time_at(calm) + window / 2  # the count looks back over a window
+            if age <= _FORESIGHT * max(closure.age(now), self.rule.minimum_time):
+                estimate = format_time(min(max(data["start"] + nanoseconds(age), earliest, now), LATEST))
+        return dict(zip("xyz", closure.centre, strict=True)) | {
+            "radius": data["radius"],
+            "event": data["event"],
+            "earliest_end": format_time(earliest),
+            "estimated_end": estimate,
+            "waiting_for": self._waiting_for(closure, now),
+            "aftershocks": closure.aftershocks.events,
+            "rate": closure.recent.events / window * 3600,
+            "background": background * 3600,
+            "omori": law._asdict() if law else None,
+        }
+
+    def _announce(self, key: str, now: int) -> Alarm:
+        closure = self._closures[key]
+        data, details = closure.data, self._details(closure, now)
+        until = {
+            "minimum_time": f"until at least {_clock(details['earliest_end'])}",
+            "rate": "until the event rate is back at background",
+            "sensors": "because the sensors near it have not watched long enough to show that it is calm",
+        }[details["waiting_for"]]
+        where = f" in {data['zone']}" if data["zone"] else ""
+        message = f"Closed within {data['radius']:g} m of {data['cause']}{where} {until}"
+        if details["estimated_end"]:
+            message += f"; the Omori estimate of its end is {_clock(details['estimated_end'])}"
+        return self.announce(now, message + ".", details, key, data["zone"])
+
+
+def _window(rule: ExclusionRule) -> float:
+    return rule.window or rule.minimum_time / 2
+
+
+def _round_up(radius: float) -> float:
+    """To two figures, which is all that a barricade needs."""
+    step = 10.0 ** (math.floor(math.log10(radius)) - 1)
+    return float(f"{math.ceil(radius / step - 1e-9) * step:.3g}")
+
+
+def _clock(time: str) -> str:
+    return f"{time[:10]} {time[11:19]} UTC"
