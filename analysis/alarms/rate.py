@@ -75,7 +75,8 @@ class RateWatch(Watch[RateRule]):
 
     def _words(self, usual: float) -> str:
         window = self.rule.window
-        return f"{self._recent.events} events {self.place.words} in {duration(window)}, where {usual * window:.1f} are usual"
+        count = f"{self._recent.events} events {self.place.words} in {duration(window)}"
+        return f"{count}, where {usual * window:.1f} are usual"
 
     def _details(self, usual: float) -> dict[str, Any]:
         count, window = self._recent.events, self.rule.window
