@@ -17,6 +17,7 @@ from ...core.errors import InputError
 from ...core.events import Event
 from ...core.origins import Origin
 from ...core.site import Site
+from ..feed.wire import dumps
 from . import rows, schema
 from .database import explain, make_engine, migrate, writing
 from .duplicates import find_duplicate
@@ -66,7 +67,7 @@ class Store:
                 rows.put_settings(connection, self._provenance)
                 for event in batch:
                     if find_duplicate(connection, self.site.name, event, self._earlier_keys) is None:
-                        body = rows.dumps(event.to_json())
+                        body = dumps(event.to_json())
                         if rows.put_event(connection, self.site.name, body, self._provenance.digest):
                             added.append(event)
             for event in added:

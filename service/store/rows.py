@@ -7,16 +7,13 @@ from typing import Any
 from sqlalchemy import Connection, insert, update
 
 from ...core.time import parse_time
+from ..feed.wire import dumps
 from . import schema
 from .database import insert_into
 from .filters import as_text
 from .provenance import Provenance
 
 Document = dict[str, Any]
-
-
-def dumps(document: Document) -> str:
-    return json.dumps(document, separators=(",", ":"), allow_nan=False)
 
 
 def put_settings(connection: Connection, provenance: Provenance) -> None:
