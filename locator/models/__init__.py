@@ -1,6 +1,17 @@
 """Velocity models behind one interface."""
 
-from .medium import Medium, build_medium
-from .rays import curvature, rays, travel_times
+from .layout import Medium
+from .medium import build_medium
+from .outlines import void_outlines
+from .rays import rays, times_and_gradients, travel_times
+from .second_derivatives import curvature
 
-__all__ = ["Medium", "build_medium", "curvature", "rays", "travel_times"]
+__all__ = [
+    "Medium",
+    "build_medium",
+    "curvature",
+    "rays",
+    "times_and_gradients",
+    "travel_times",
+    "void_outlines",
+]

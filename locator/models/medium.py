@@ -1,35 +1,71 @@
-"""A site's velocity model in the form that compiled code reads."""
-
-from typing import NamedTuple
+"""Builds the compiled form of a site's velocity model."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core.arrays import Floats
+from ...core.sensors import unit_vector
+from ...core.settings.velocity import Anisotropy
 from ...core.site import Site
+from .anisotropy import slowness_series
+from .layout import (
+    ANISOTROPIC,
+    AXIS,
+    GRIDDED,
+    HOMOGENEOUS,
+    LAYER_COUNT,
+    LAYERED,
+    LAYERS,
+    SERIES,
+    SHAPE,
+    SPACING,
+    Medium,
+)
 
-HOMOGENEOUS = 0
-
-
-class Medium(NamedTuple):
-    """One type for every model, so that each kernel is compiled once."""
-
-    kind: int
-    sensors: Floats
-    """Shape (sensors, 3), in the order of `Site.index`."""
-    vp: float
-    """A typical P velocity, m/s: exact when homogeneous, else good for scales and first guesses."""
-    vs: float
-    delays: Floats
-    """Shape (sensors, 2): seconds added to P and S travel times."""
-    parameters: Floats
-    """Whatever the kind of model needs."""
-    tables: NDArray[np.float32]
-    """Flat travel-time tables; empty unless the model is a grid."""
+__all__ = ["HOMOGENEOUS", "Medium", "build_medium", "sensor_delays", "with_anisotropy"]
 
 
 def build_medium(site: Site) -> Medium:
+    """Raises InputError. A 3D model that is not cached takes a while, in another process."""
     velocity = site.settings.velocity
+    delays = sensor_delays(site)
+    layers = np.array([(np.inf, velocity.vp, velocity.vs), *((a.top, a.vp, a.vs) for a in velocity.layer)])
+    vp, vs = velocity.vp, velocity.vs
+    if velocity.layer:
+        at_sensors = (site.positions[:, 2, None] <= layers[:, 0]).sum(axis=1) - 1
+        vp, vs = (1 / np.mean(1 / layers[at_sensors, 1:], axis=0)).tolist()
+    layers[:, 1:] = (vp, vs) / layers[:, 1:]
+
+    kind = LAYERED if velocity.layer else HOMOGENEOUS
+    parameters = np.concatenate([np.zeros(LAYERS), layers.ravel()])
+    parameters[LAYER_COUNT] = len(layers)
+    tables = np.zeros(0, np.float32)
+    if velocity.gridded:
+        from .tables import load_tables
+
+        lattice, stack = load_tables(site)
+        kind |= GRIDDED
+        parameters[SPACING], parameters[SHAPE : SHAPE + 4] = lattice.spacing, stack.shape[1:]
+        parameters = np.concatenate([parameters, *(lattice.corner(sensor) for sensor in site.positions)])
+        tables = stack.reshape(-1)
+    vp, vs = vp * velocity.vp_scale, vs * velocity.vs_scale
+    return with_anisotropy(
+        Medium(kind, site.positions, vp, vs, delays, parameters, tables), velocity.anisotropy
+    )
+
+
+def sensor_delays(site: Site) -> Floats:
     delays = np.zeros((len(site.sensors), 2))
-    empty = np.zeros(0, np.float32)
-    return Medium(HOMOGENEOUS, site.positions, velocity.vp, velocity.vs, delays, np.zeros(0), empty)
+    for name, pair in site.settings.velocity.delays.items():
+        site.require_sensor(name, "velocity.delays")
+        delays[site.index[name]] = pair
+    return delays
+
+
+def with_anisotropy(medium: Medium, anisotropy: Anisotropy | None) -> Medium:
+    """The same model with this anisotropy, or none, in place of its own."""
+    if anisotropy is None:
+        return medium._replace(kind=medium.kind & ~ANISOTROPIC)
+    parameters = medium.parameters.copy()
+    parameters[AXIS:SERIES] = unit_vector(anisotropy.azimuth, anisotropy.dip)
+    parameters[SERIES:SPACING] = slowness_series(anisotropy, medium.vs / medium.vp).ravel()
+    return medium._replace(kind=medium.kind | ANISOTROPIC, parameters=parameters)

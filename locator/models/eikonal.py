@@ -1,0 +1,144 @@
+"""Solves one sensor's table: the travel time in the 3D model over that in the layers or plain rock alone.
+
+The ratio is smooth where the time itself is not, at the sensor and at layers' faces, and the part of the
+solver's error that both times share drops out of it.
+"""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.arrays import Floats
+from ...core.errors import InputError
+from ...core.site import Site
+from . import raster
+from .extra import library
+from .lattice import Lattice
+from .layout import Tables
+from .meshes import read_void
+from .velocity_file import read_velocity_grid
+
+# Fast marching takes a staircase wall for about a cell thicker than it is. So a void's wall is a skin that
+# starts at SKIN_DEPTH solver cells and slows by SKIN_SLOWING a cell until OPAQUE_DEPTH.
+SKIN_DEPTH, SKIN_SLOWING, OPAQUE_DEPTH = 0.5, 0.5, 2.0
+SKIN_REACH = 5  # cells from the opaque core to the tip of a corner
+OPAQUE = 1e7  # air carries no energy worth picking, even across a thin stope
+
+
+class Solver:
+    def __init__(self, site: Site, lattice: Lattice) -> None:
+        self.march = library("eikonalfm").factored_fast_marching
+        self.velocity = velocity = site.settings.velocity
+        self.lattice, self.refinement = lattice, velocity.grid.refinement
+        self.cell = lattice.spacing / self.refinement
+        nx, ny, nz = ((count - 1) * self.refinement + 1 for count in lattice.shape)
+        self.shape = (nx, ny, nz)
+        file = velocity.grid.file
+        self.grid = read_velocity_grid(site.resolve(file), velocity.vp, velocity.vs) if file else None
+
+        self.solids: list[tuple[Floats, np.ndarray, tuple[float, float] | None]] = []
+        self.warnings: list[str] = []
+        high = lattice.low + np.array(lattice.shape) * lattice.spacing
+        # Neighbours in the list with one filling are joined, so that no rock is left where they touch.
+        for (vp, vs), voids in groupby(velocity.void, key=lambda void: (void.vp, void.vs)):
+            triangles, bodies, count = [], [], 0
+            for void in voids:
+                mesh = read_void(site, void)
+                if (mesh.vertices.max(axis=0) < lattice.low).any() or (
+                    mesh.vertices.min(axis=0) > high
+                ).any():
+                    self.warnings.append(f"void {void.name!r} lies outside the grid and has no effect")
+                triangles.append(mesh.vertices[mesh.faces])
+                bodies.append(mesh.bodies + count)
+                count += mesh.bodies.max() + 1
+            filling = (velocity.vp / vp, velocity.vs / vs) if vp and vs else None
+            self.solids.append((np.concatenate(triangles), np.concatenate(bodies), filling))
+
+        ratios = [
+            part.vp / part.vs for part in (velocity, *velocity.layer, *velocity.void) if part.vp and part.vs
+        ]
+        alike = np.ptp(ratios) < 1e-9 and (self.grid is None or len(self.grid.slowness) == 1)
+        self.phases = 1 if alike else 2
+
+    def table(self, name: str, sensor: Floats) -> Tables:
+        """Shape (x, y, z, phases)."""
+        corner = self.lattice.corner(sensor)
+        i, j, k = (index * self.refinement for index in self.lattice.node(sensor))
+        source = (i, j, k)
+        axes = [start + self.cell * np.arange(count) for start, count in zip(corner, self.shape, strict=True)]
+        solids = [
+            (raster.chords((triangles - corner) / self.cell, bodies, self.shape), filling)
+            for triangles, bodies, filling in self.solids
+        ]
+        kept = (slice(None, None, self.refinement),) * 3
+        result = np.empty((*self.lattice.shape, self.phases), np.float32)
+        for phase in range(self.phases):
+            plain = np.broadcast_to(self._layers(phase, axes[2]), self.shape)
+            rock = self.grid.sample(min(phase, len(self.grid.slowness) - 1), axes) if self.grid else plain
+            walls = np.ones(self.shape)
+            for lines, filling in solids:
+                if filling is None:
+                    walls = np.maximum(walls, self._walls(lines, source))
+                else:
+                    share = raster.share(lines, self.shape)
+                    rock = rock + share * (filling[phase] - rock)
+                    walls[share >= 0.5] = 1.0
+            gap = _free_sensor(walls, source) * self.cell
+            if gap > self.lattice.spacing and phase == 0:
+                self.warnings.append(
+                    f"sensor {name} lies about {gap:.2g} m inside a void; check its position"
+                )
+            ratio = self._solve(rock * walls, source)[kept]
+            if self.velocity.layer:
+                ratio /= self._solve(plain, source)[kept]
+            reached = ratio < OPAQUE / 100 / max(self.shape)
+            result[..., phase] = _extend(ratio, reached & (walls[kept] == 1))
+        return result
+
+    def _solve(self, slowness: Floats, source: tuple[int, int, int]) -> Floats:
+        return self.march(np.ascontiguousarray(1 / slowness), source, (1.0, 1.0, 1.0), 2)
+
+    def _layers(self, phase: int, z: Floats) -> Floats:
+        """The mean slowness of each cell."""
+        speeds = [(part.vp, part.vs)[phase] for part in (self.velocity, *self.velocity.layer)]
+        slowness = np.ones(len(z))
+        for layer, step in zip(self.velocity.layer, np.diff(speeds[0] / np.array(speeds)), strict=True):
+            slowness += step * np.clip((layer.top - z) / self.cell + 0.5, 0, 1)
+        return slowness
+
+    def _walls(self, lines: Sequence[raster.Chords], source: tuple[int, int, int]) -> Floats:
+        """What open voids multiply the slowness by."""
+        depth = raster.depth(lines, self.shape)
+        core, barrier = depth > OPAQUE_DEPTH, raster.barrier(lines, self.shape, source)
+        # A void too thin to have a core would let waves through its skin, so all of it is opaque.
+        thin = barrier & ~ndimage.maximum_filter(core, 2 * SKIN_REACH + 1)
+        if thin.any():
+            core |= ndimage.binary_dilation(thin, np.ones((3, 3, 3), bool), SKIN_REACH + 1, mask=barrier)
+        return np.where(core, OPAQUE, 1 + SKIN_SLOWING * np.maximum(depth - SKIN_DEPTH, 0))
+
+
+def _free_sensor(walls: Floats, source: tuple[int, int, int]) -> float:
+    """Join a sensor that the survey puts in a void to the nearest rock. Returns the distance in cells."""
+    if walls[source] == 1:
+        return 0.0
+    rock = np.argwhere(walls == 1)
+    if not len(rock):
+        raise InputError("the voids leave no rock in the grid", key="velocity.void")
+    distances = np.linalg.norm(rock - source, axis=1)
+    ends = np.sort([source, rock[distances.argmin()]], axis=0)
+    walls[tuple(slice(low, high + 1) for low, high in ends.T)] = 1.0
+    return float(distances.min())
+
+
+def _extend(values: Floats, known: raster.Mask) -> Floats:
+    """Carry the rock's values on into the voids, since cells at a wall, where most events are, need both."""
+    if known.all():
+        return values
+    distance, nearest = ndimage.distance_transform_edt(~known, return_indices=True)  # pyright: ignore
+    last = np.reshape(known.shape, (3, 1, 1, 1)) - 1
+    mirror = tuple(np.clip(2 * nearest - np.indices(known.shape), 0, last))
+    edge = values[tuple(nearest)]
+    trend = np.where(known[mirror], edge - values[mirror], 0) * 2 / np.maximum(distance, 2)
+    return edge + np.clip(trend, -0.1 * edge, 0.1 * edge)

@@ -1,0 +1,44 @@
+"""How a velocity model is packed for compiled code.
+
+A travel time is that of a straight or layered ray, times a factor for anisotropy, times a factor from a
+3D table, plus the sensor's delay. `Medium.kind` has a bit for each part that is present.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arrays import Floats
+
+HOMOGENEOUS, LAYERED, ANISOTROPIC, GRIDDED = 0, 1, 2, 4
+
+TERMS = 9
+
+# Places in Medium.parameters
+AXIS = 0  # the unit vector of the symmetry axis
+SERIES = 3  # for P and then S, TERMS coefficients of a polynomial in cos² of the angle to it, highest first
+SPACING = SERIES + 2 * TERMS
+SHAPE = SPACING + 1  # of one sensor's table: x, y, z and phases (1 where P and S share it)
+LAYER_COUNT = SHAPE + 4
+LAYERS = LAYER_COUNT + 1  # each layer's top, and its P and S slowness as multiples of 1/vp and 1/vs
+# After the layers comes the lowest corner of each sensor's table.
+
+Tables = NDArray[np.float32]
+
+
+class Medium(NamedTuple):
+    """One type for every model, so that each kernel is compiled once."""
+
+    kind: int
+    sensors: Floats
+    """Shape (sensors, 3), in the order of `Site.index`."""
+    vp: float
+    """A typical P velocity, m/s: exact when homogeneous. Every P velocity of the model scales with it."""
+    vs: float
+    delays: Floats
+    """Shape (sensors, 2): seconds added to P and S travel times."""
+    parameters: Floats
+    """Whatever the kind of model needs."""
+    tables: Tables
+    """Flat travel-time tables; empty unless the model is a grid."""

@@ -1,0 +1,104 @@
+"""Reads velocities given on a rectangular grid, such as a block model or a tomogram."""
+
+import csv
+import zipfile
+from array import array
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.errors import InputError
+
+_NEEDED = ("x", "y", "z", "vp")
+
+
+class VelocityGrid(NamedTuple):
+    axes: list[Floats]
+    slowness: list[Floats]
+    """P's, and S's if given, as multiples of the slowness of the site's `vp` and `vs`."""
+
+    def sample(self, phase: int, axes: list[Floats]) -> Floats:
+        """Linear interpolation onto another grid. Beyond the edge, the edge's value holds."""
+        values = self.slowness[phase]
+        for axis, (own, wanted) in enumerate(zip(self.axes, axes, strict=True)):
+            place = np.interp(wanted, own, np.arange(len(own)))
+            below = place.astype(np.int64)
+            weight = (place - below).reshape([-1 if k == axis else 1 for k in range(3)])
+            above = values.take(np.minimum(below + 1, len(own) - 1), axis)
+            values = values.take(below, axis) * (1 - weight) + above * weight
+        return values
+
+
+def read_velocity_grid(path: Path, vp: float, vs: float) -> VelocityGrid:
+    """Raises InputError. Nodes that are missing or NaN take `vp` and `vs`."""
+    arrays = _read_npz(path) if path.suffix.lower() == ".npz" else _read_csv(path)
+    axes = [arrays[name] for name in "xyz"]
+    for name, axis in zip("xyz", axes, strict=True):
+        steps = np.diff(axis.ravel())
+        if (
+            axis.ndim != 1
+            or not axis.size
+            or not np.isfinite(axis).all()
+            or abs(np.sign(steps).sum()) < len(steps)
+        ):
+            raise InputError("must be a list of numbers that only rise or only fall", path, key=name)
+    shape, slowness = tuple(len(axis) for axis in axes), []
+    for name, usual in (("vp", vp), ("vs", vs)):
+        if (values := arrays.get(name)) is None:
+            continue
+        if values.shape != shape:
+            raise InputError(f"has shape {values.shape}, but x, y and z make {shape}", path, key=name)
+        values = np.where(np.isnan(values), usual, values)[np.ix_(*(np.argsort(axis) for axis in axes))]
+        if len(odd := values[(values < usual / 100) | (values > usual * 100)]):
+            cause = (
+                f"{odd[0]:g} is over 100 times off the site's {usual:g}; give m/s, and leave unknowns empty"
+            )
+            raise InputError(cause, path, key=name)
+        slowness.append(usual / values)
+    if len(slowness) == 2 and (slowness[1] / vs <= slowness[0] / vp).any():
+        raise InputError("must be below vp at every node", path, key="vs")
+    return VelocityGrid([np.sort(axis) for axis in axes], slowness)
+
+
+def _read_npz(path: Path) -> dict[str, Floats]:
+    try:
+        with np.load(path, allow_pickle=False) as file:
+            arrays = {name: np.asarray(file[name], np.float64) for name in (*_NEEDED, "vs") if name in file}
+    except (ValueError, TypeError, EOFError, zipfile.BadZipFile):
+        raise InputError("is not an NPZ file of arrays of numbers", path) from None
+    if missing := [name for name in _NEEDED if name not in arrays]:
+        raise InputError(f"has no array {missing[0]!r}", path)
+    return arrays
+
+
+def _read_csv(path: Path) -> dict[str, Floats]:
+    numbers = array("d")
+    with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+        rows = csv.reader(file)
+        try:
+            header = [name.strip().lower() for name in next(rows, [])]
+            if missing := [name for name in _NEEDED if name not in header]:
+                raise ValueError(f"has no column {missing[0]!r}")
+            names = [name for name in (*_NEEDED, "vs") if name in header]
+            columns = [header.index(name) for name in names]
+            for row in filter(any, rows):
+                if len(row) != len(header):
+                    raise ValueError(f"has {len(row)} values, but the header has {len(header)}")
+                numbers.extend(float(row[column]) for column in columns[:3])
+                numbers.extend(float(row[column].strip() or "nan") for column in columns[3:])
+        except (ValueError, csv.Error) as error:
+            raise InputError(str(error), path, rows.line_num) from None
+    table = np.array(numbers).reshape(-1, len(names))
+    axes, places = zip(*(np.unique(table[:, k], return_inverse=True) for k in range(3)), strict=True)
+    shape = tuple(len(axis) for axis in axes)
+    if not len(table) or np.prod(shape, dtype=float) > 100 * len(table) + 1e6:
+        raise InputError("the rows do not form a rectangular grid along x, y and z", path)
+    if len(np.unique(np.ravel_multi_index(places, shape))) < len(table):
+        raise InputError("two rows have the same x, y and z", path)
+    arrays = dict(zip("xyz", axes, strict=True))
+    for k, name in enumerate(names[3:], 3):
+        arrays[name] = np.full(shape, np.nan)
+        arrays[name][places] = table[:, k]
+    return arrays
