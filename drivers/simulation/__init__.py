@@ -2,5 +2,8 @@
 
 from .catalogue import Blast, TrueSource
 from .mine import SimulatedMine
+from .servers.seedlink import SeedLinkServer
+from .servers.signal import Signal
+from .servers.simulator import Simulator
 
-__all__ = ["Blast", "SimulatedMine", "TrueSource"]
+__all__ = ["Blast", "SeedLinkServer", "Signal", "SimulatedMine", "Simulator", "TrueSource"]

@@ -12,6 +12,7 @@ from .source import DriverSettings, Source
 ENTRY_POINTS = "stopewatch.drivers"
 DRIVERS = {
     "file": "sources.file:FileSource",
+    "seedlink": "seedlink.source:SeedLinkSource",
 }
 """The built-in drivers."""
 

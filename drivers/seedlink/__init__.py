@@ -1,0 +1,1 @@
+"""SeedLink 3 and 4."""

@@ -1,0 +1,1 @@
+"""Digitizers in software. They listen on loopback or a pseudo-terminal only."""
