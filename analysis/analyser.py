@@ -49,7 +49,7 @@ class Analyser:
         evidence = [first_motions(site, origin), blasting_time(site, origin.time)]
         size = Size(flags=["no_waveforms"])
         if records is not None:
-            size, s_over_p, _ = measure(site, origin, onsets, records)
+            size, s_over_p = measure(site, origin, onsets, records)
             evidence.append(shear_energy(s_over_p))
             if origin.position is not None and site.settings.blasting.detect:
                 evidence.append(repetition(repeated_pulses(records, usual_tail(site))))

@@ -10,7 +10,7 @@ from ..core.origins import Origin
 from ..core.sensors import unit_vector
 from ..core.site import Site
 
-_RIGHTLY_READ = 0.92  # share of a blast's first motions that are read as outward
+_RIGHTLY_READ = 19.0  # first motions of a blast that are read as outward, for each that is not
 _LEAST_COSINE = 0.25  # an axis nearly across the ray says nothing of the first motion
 _EVEN_RATIO = 2.5  # S over P energy that speaks for neither
 
@@ -19,6 +19,8 @@ class Evidence(NamedTuple):
     weight: float
     """Natural logarithm of the odds for a blast that it adds."""
     reason: str
+    circumstance: bool = False
+    """True if it tells only that a blast was to be expected, and nothing of the waves."""
 
 
 def first_motions(site: Site, origin: Origin) -> Evidence | None:
@@ -50,7 +52,7 @@ def first_motions(site: Site, origin: Origin) -> Evidence | None:
         return None
     # Rays that leave in one narrow bundle often share a quadrant, so their agreement says less.
     mixing = 0.5 + 3 * (1 - float(np.linalg.norm(np.mean(rays, axis=0))))
-    blast = outward * math.log(_RIGHTLY_READ) + (count - outward) * math.log(1 - _RIGHTLY_READ)
+    blast = _log_beta(outward + _RIGHTLY_READ, count - outward + 1) - _log_beta(_RIGHTLY_READ, 1)
     slip = _log_beta(outward + mixing, count - outward + mixing) - _log_beta(mixing, mixing)
     return Evidence(
         min(max(blast - slip, -4.0), 3.5), f"first motion is outward at {outward} of {count} sensors"
@@ -79,12 +81,12 @@ def blasting_time(site: Site, time: int) -> Evidence | None:
     if not blasting.times:
         return None
     if period := blasting.period_at(time):
-        return Evidence(1.5, f"within the blasting time {period} {blasting.timezone}")
+        return Evidence(1.5, f"within the blasting time {period} {blasting.timezone}", True)
     return Evidence(-1.0, "outside the blasting times")
 
 
 def earlier_hole(seconds: float, metres: float) -> Evidence:
-    return Evidence(3.5, f"{seconds * 1e3:.0f} ms after a blast {metres:.0f} m away")
+    return Evidence(3.5, f"{seconds * 1e3:.0f} ms after a blast {metres:.0f} m away", True)
 
 
 def _log_beta(a: float, b: float) -> float:

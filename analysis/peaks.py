@@ -100,13 +100,18 @@ def find_peaks(records: Records, length: float) -> Peaks:
 def _clipped(records: Records, samples: Floats, lengths: Ints, high: Floats, low: Floats) -> Mask:
     scale = np.array([block.full_scale or np.inf for block in records.blocks])
     clipped = np.maximum(high, -low) >= 0.999 * scale
+    rails = []
     for extreme in (high, low):
         level = samples == extreme[:, None]
         padding = (samples.shape[1] - lengths) * level[:, -1]
         suspect = (np.count_nonzero(level, axis=1) - padding >= 2) & (high > low) & ~clipped
         for row in np.flatnonzero(suspect).tolist():
             at = np.flatnonzero(level[row, : lengths[row]])
-            clipped[row] = extreme[row] in _RAILS or _flat_top(samples[row, : lengths[row]], at)
+            if extreme[row] in _RAILS or _flat_top(samples[row, : lengths[row]], at):
+                clipped[row] = True
+                rails.append(extreme[row])
+    if rails:  # one sample is enough at a level where another channel stays
+        clipped |= np.isin(high, rails) | np.isin(low, rails)
     return clipped
 
 

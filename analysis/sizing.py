@@ -13,7 +13,7 @@ from .brune import Fit, fit_phase
 from .onsets import Onsets, velocities
 from .peaks import Peaks, find_peaks
 from .records import AE, Records
-from .source import energy_ratio, source_parameters
+from .source import energy_ratio, least_magnitude, source_parameters
 from .spectra import take_spectra
 
 INSTRUMENTS = 16
@@ -24,84 +24,83 @@ _FEWEST_SAMPLES = 64
 
 class Measurement(NamedTuple):
     size: Size
-    s_over_p: tuple[float, int] | None
+    s_over_p: tuple[float, int] | None = None
     """The ratio of S to P energy, and at how many instruments."""
-    length: float
-    """Of the S window, s."""
 
 
 class _Attempt(NamedTuple):
-    records: Records | None = None
+    """What one length of window gives."""
+
+    peaks: Peaks
+    used: Records | None = None
+    s_over_p: tuple[float, int] | None = None
     p: Fit | None = None
     s: Fit | None = None
-    s_over_p: tuple[float, int] | None = None
 
 
 def measure(site: Site, origin: Origin, onsets: Onsets, records: Records) -> Measurement:
     calibrated = ~np.isnan(records.sensitivity)
+    flags = [] if calibrated.all() else ["no_sensitivity"]
     if origin.position is None:
         peaks = find_peaks(records, onsets.tail)
-        flags = ["not_located"] + ([] if calibrated.all() else ["no_sensitivity"])
-        return Measurement(_size(site, onsets, peaks, onsets.tail / 4, {}, flags), None, onsets.tail)
+        return Measurement(_size(site, onsets, peaks, peaks, {}, ["not_located", *flags]))
 
     speeds = velocities(site, origin)
-    sized = calibrated if calibrated.any() else ~calibrated  # without any, spectra still give S over P
-    sized = sized & (records.distance > 0)
     near = records.nearest(INSTRUMENTS)
     length = max(statistics.median((near.s - near.p).tolist()), _FEWEST_SAMPLES / float(near.rate.max()))
     length = min(length, onsets.tail)
     # Closer than a few location errors, or than a wavelength, an amplitude does not go as 1 / distance.
     beyond = 3 * math.sqrt(max(np.trace(origin.covariance), 0.0)) if origin.covariance else 0.0
     while True:
-        peaks = find_peaks(records, length)
-        attempt = _attempt(site, records[sized & peaks.alive & ~peaks.clipped], length, speeds, beyond)
-        fit, bound = attempt.s or attempt.p, False
-        if fit is None and (sized & peaks.clipped).any():
-            attempt, bound = _attempt(site, records[sized & peaks.alive], length, speeds, beyond), True
-            fit = attempt.s or attempt.p
-        if fit is None or fit.corner * length >= _PERIODS or length >= onsets.tail or not calibrated.any():
+        attempt = _attempt(site, records, length, speeds, beyond)
+        fit = attempt.s or attempt.p
+        if fit is None or fit.corner * length >= _PERIODS or length >= onsets.tail:
             break
         length = min(max(1.5 * _PERIODS / fit.corner, 2 * length), onsets.tail)
         beyond = max(beyond, speeds[1] / fit.corner)
 
+    peaks = whole = attempt.peaks
+    swamped = (peaks.clipped & calibrated).sum() > (peaks.alive & calibrated).sum() / 3
+    if swamped or flags or (records.kind == AE).any():
+        whole = find_peaks(records, onsets.tail)  # a resonant sensor rings for longer than any S window
     values: dict[str, Any] = {}
-    flags = [] if calibrated.all() else ["no_sensitivity"]
     if calibrated.any():
         ratio = attempt.s_over_p[0] if attempt.s_over_p else None
         values, doubts = source_parameters(site, attempt.p, attempt.s, speeds, ratio)
-        if bound and values:
-            values, doubts = (
-                {"minimum_magnitude": values.get("magnitude", values.get("minimum_magnitude"))},
-                [],
-            )
+        if fit and attempt.used:
+            doubts += _assumptions(site, attempt.used, speeds[1] / fit.corner)
+        # When many channels clip, those left are the ones that the source radiates least towards.
+        least = least_magnitude(site, whole, speeds) if swamped else None
+        if least is not None and least > values.get("magnitude", values.get("minimum_magnitude", -math.inf)):
+            values, doubts, peaks = {"minimum_magnitude": least}, [], whole
         flags += doubts
-        if values and attempt.records:
-            flags += _assumptions(site, attempt.records, speeds[1] / fit.corner if fit else 0.0)
-    if not calibrated.all() or (records.kind == AE).any():
-        whole = find_peaks(records, onsets.tail)  # a resonant sensor rings for longer than any S window
-        return Measurement(_size(site, onsets, peaks, length, values, flags, whole), attempt.s_over_p, length)
-    return Measurement(_size(site, onsets, peaks, length, values, flags), attempt.s_over_p, length)
+    return Measurement(_size(site, onsets, peaks, whole, values, flags), attempt.s_over_p)
 
 
 def _attempt(
     site: Site, records: Records, length: float, speeds: tuple[float, float], beyond: float
 ) -> _Attempt:
-    if not len(records):
-        return _Attempt()
-    records = records.nearest(INSTRUMENTS, beyond)
-    spectra = take_spectra(site, records, length, speeds)
+    peaks = find_peaks(records, length)
+    calibrated = ~np.isnan(records.sensitivity)
+    sized = bool(calibrated.any())  # without a sensitivity, spectra still give S over P
+    rows = (calibrated == sized) & (records.distance > 0) & peaks.alive & ~peaks.clipped
+    if not rows.any():
+        return _Attempt(peaks)
+    used = records[rows].nearest(INSTRUMENTS, beyond)
+    spectra = take_spectra(site, used, length, speeds)
     if spectra is None:
-        return _Attempt()
-    ratio = energy_ratio(spectra, speeds)
-    if np.isnan(records.sensitivity[0]):
-        return _Attempt(records, s_over_p=ratio)
-    fit_q = not (site.settings.rock.q or site.settings.rock.q_s)
-    return _Attempt(records, fit_phase(spectra, 0, fit_q), fit_phase(spectra, 1, fit_q), ratio)
+        return _Attempt(peaks)
+    fits = [fit_phase(spectra, phase, _q_is_unknown(site)) for phase in (0, 1) if sized]
+    return _Attempt(peaks, used, energy_ratio(spectra, speeds), *fits)
+
+
+def _q_is_unknown(site: Site) -> bool:
+    return not (site.settings.rock.q or site.settings.rock.q_s)
 
 
 def _assumptions(site: Site, records: Records, wavelength: float) -> list[str]:
     doubts = {
-        "q_estimated": not (site.settings.rock.q or site.settings.rock.q_s),
+        "q_estimated": _q_is_unknown(site),
         "flat_response_assumed": (np.isnan(records.natural_frequency) & (records.kind == 0)).any(),
         "near_field": statistics.median(records.distance.tolist()) < wavelength,
     }
@@ -109,20 +108,13 @@ def _assumptions(site: Site, records: Records, wavelength: float) -> list[str]:
 
 
 def _size(
-    site: Site,
-    onsets: Onsets,
-    peaks: Peaks,
-    quiet: float,
-    values: dict[str, Any],
-    flags: list[str],
-    whole: Peaks | None = None,
+    site: Site, onsets: Onsets, peaks: Peaks, whole: Peaks, values: dict[str, Any], flags: list[str]
 ) -> Size:
-    hits = (whole or peaks).hits(quiet)
-    clipped = sorted({block.sensor for block in peaks.records.blocks[(whole or peaks).clipped]})
+    """`whole` follows the channels for longer than `peaks`, where hits call for it."""
+    hits = whole.hits(onsets.tail / 10)
+    clipped = sorted({block.sensor for block in peaks.records.blocks[(whole if hits else peaks).clipped]})
     products = [
-        hit["amplitude"] * onsets.distance[site.index[name]]
-        for name, hit in hits.items()
-        if name not in clipped
+        hits[name]["amplitude"] * onsets.distance[site.index[name]] for name in hits if name not in clipped
     ]
     logs = [math.log10(product) for product in products if product > 0]
     return Size(

@@ -1,13 +1,16 @@
 """From fitted spectra to the source parameters that mines use."""
 
 import math
+import statistics
 from typing import Any
 
 import numpy as np
 
 from ..core.site import Site
 from .brune import Fit
-from .spectra import MEAN_RADIATION, SQUARED_RADIATION, Spectra
+from .peaks import Peaks
+from .records import ACCELEROMETER
+from .spectra import SQUARED_RADIATION, Spectra
 
 _USUAL_SCATTER = 0.5  # of ln(moment) between sensors, assumed where they are too few to show it
 
@@ -16,17 +19,47 @@ def moment_magnitude(moment: float) -> float:
     return (math.log10(moment) - 9.1) / 1.5
 
 
+def least_magnitude(site: Site, peaks: Peaks, speeds: tuple[float, float]) -> float | None:
+    """A lower bound from clipped records, whose spectra cannot be trusted.
+
+    The moment goes with the area of the displacement pulse. A swing of velocity with area A and duration T
+    makes a pulse of at least A T / 2, and clipping only takes away from A.
+    """
+    records, areas = peaks.records, {}
+    for row in np.flatnonzero(peaks.alive & ~np.isnan(records.sensitivity) & (records.distance > 0)).tolist():
+        samples, rate = peaks.samples[row, : peaks.lengths[row]], records.rate[row]
+        starts = np.flatnonzero(np.diff(samples > 0, prepend=samples[0] <= 0))
+        swings = np.abs(np.add.reduceat(samples, starts)) / rate / records.sensitivity[row]
+        half = np.diff(starts, append=len(samples))[swings.argmax()] / rate / 2
+        sensor = records.blocks[row].sensor
+        area = swings.max() * half ** (2 if records.kind[row] == ACCELEROMETER else 1) * records.distance[row]
+        area /= 2 if sensor in site.settings.size.surface_sensors else 1
+        areas[sensor] = max(areas.get(sensor, 0.0), float(area))
+    area = statistics.median(areas.values()) if areas else 0.0
+    return (
+        moment_magnitude(4 * math.pi * site.settings.rock.density * speeds[1] ** 3 * area) if area else None
+    )
+
+
 def energy_ratio(spectra: Spectra, speeds: tuple[float, float]) -> tuple[float, int] | None:
-    """S over P energy in the band, as the median of the instruments that can show both, and their number."""
-    bands = spectra.reachable.all(axis=0) & spectra.weight.any(axis=0)
-    rows = np.count_nonzero(bands, axis=1) >= 3
-    if not rows.any():
+    """S over P energy in the bands that show both, and the number of instruments behind the lesser.
+
+    Each phase is averaged over all its instruments first: slip sends no S at all where its P is strongest.
+    """
+    counts = np.count_nonzero(spectra.reachable, axis=1)
+    bands = (2 * counts >= counts.max(axis=1, keepdims=True)).all(axis=0) & counts.all(axis=0)
+    bands &= 3 * np.count_nonzero(spectra.weight, axis=1).max(axis=0) >= counts.max()
+    if np.count_nonzero(bands) < 3:
         return None
-    p, s = (spectra.moment[:, rows] ** 2 * bands[rows]) @ spectra.frequency**3
-    scale = (MEAN_RADIATION[1] / MEAN_RADIATION[0]) ** 2 * (speeds[0] / speeds[1]) ** 5
+    reachable, frequency = spectra.reachable[..., bands], spectra.frequency[bands]
+    moment = spectra.moment[..., bands] * reachable
+    # The strongest instrument is held to the second, as it may be hearing something else.
+    if (counts[:, bands] >= 4).all():
+        moment = np.minimum(moment, np.sort(moment, axis=1)[:, -2:-1])
+    p, s = (moment.sum(axis=1) / counts[:, bands]) ** 2 @ frequency**3
+    p, s = p * SQUARED_RADIATION[0] / speeds[0] ** 5, s * SQUARED_RADIATION[1] / speeds[1] ** 5
     floor = 1e-4 * (p + s)
-    ratios = np.sort(np.log((s + floor) / (p + floor)))
-    return float(scale * np.exp((ratios[len(ratios) // 2] + ratios[(len(ratios) - 1) // 2]) / 2)), len(ratios)
+    return (float((s + floor) / (p + floor)), int(counts[:, bands].max(axis=1).min())) if floor else None
 
 
 def source_parameters(

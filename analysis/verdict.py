@@ -19,7 +19,11 @@ def event_type(site: Site, origin: Origin) -> Verdict:
 
 
 def is_blast(site: Site, evidence: Iterable[Evidence | None]) -> bool:
-    return site.settings.blasting.detect and sum(sign.weight for sign in evidence if sign) > BLAST_ODDS
+    signs = [sign for sign in evidence if sign]
+    # Blasts trigger real events, so circumstances do not add up, and never suffice.
+    expected = max((sign.weight for sign in signs if sign.circumstance), default=0.0)
+    shown = sum(sign.weight for sign in signs if not sign.circumstance)
+    return site.settings.blasting.detect and expected + shown > BLAST_ODDS
 
 
 def judge(site: Site, origin: Origin, evidence: list[Evidence | None], magnitude: float | None) -> Verdict:
@@ -39,7 +43,7 @@ def judge(site: Site, origin: Origin, evidence: list[Evidence | None], magnitude
 def _noise_source(site: Site, origin: Origin) -> str | None:
     if "guard_first" in origin.flags:
         return "a guard sensor was hit first"
-    if origin.position is None:
-        return None  # the zone of the first sensor hit is too loose a reason to set an event aside
+    if origin.position is None or origin.details.get("other_solutions"):
+        return None  # a doubtful place is too loose a reason to set an event aside
     zones = (zone for zone in site.settings.zone if zone.noise and zone.contains(origin.position))
     return next((f"inside {zone.name}, a zone of known noise" for zone in zones), None)

@@ -10,7 +10,7 @@ from ...core.settings.alarms import ExclusionRule
 from ...core.site import Site
 from ...core.time import LATEST, SECOND, format_time, nanoseconds
 from .omori import Aftershocks
-from .place import by_distance, first_hit, largest_sigma
+from .place import by_distance, first_hit, largest_sigma, other_solutions
 from .tally import ActivityMap, Recent
 from .watch import Step, Watch, best_magnitude, duration, is_counted
 
@@ -57,7 +57,8 @@ class ExclusionWatch(Watch[ExclusionRule]):
         cause = self._cause(event)
         if cause is None or not self.place.holds(origin, self.rule.sigmas):
             return []
-        return self._close(event, point, cause, now)
+        points = [point, *other_solutions(origin)]
+        return [alarm for centre in points for alarm in self._close(event, centre, cause, now)]
 
     def tick(self, step: Step) -> list[Alarm]:
         if step.watched(None):
@@ -98,7 +99,7 @@ class ExclusionWatch(Watch[ExclusionRule]):
         gaps = {key: math.dist(point, closure.centre) for key, closure in self._closures.items()}
         key = min(gaps, key=gaps.__getitem__, default=None)
         if key is None or (gaps[key] > rule.radius / 2 and len(gaps) < _MOST):
-            key = event.id
+            key = event.id if event.id not in gaps else f"{event.id}-{len(gaps)}"
             data = {"centre": list(point), "radius": _round_up(radius), "zone": event.origin.zone}
             data |= {"latest": time, "usual": self._learnt(point, radius)}
             return [self._begin(key, data, event, cause, now)]

@@ -42,6 +42,8 @@ class Place:
             return True
         if origin.position is None:
             return origin.zone == self._zone.name or first_hit(origin) in self.sensors
+        if sigmas and any(not self.gap(point) for point in other_solutions(origin)):
+            return True
         gap = self.gap(origin.position)
         if not gap or not sigmas or origin.covariance is None:
             return not gap
@@ -57,6 +59,12 @@ class Place:
         variances, axes = np.linalg.eigh(covariance)
         reach = sigmas * math.sqrt(max(variances[-1], 0.0)) * axes[:, -1]
         return any(not self.gap(tuple(position + part * reach)) for part in np.linspace(-1, 1, 21))
+
+
+def other_solutions(origin: Origin) -> list[Point]:
+    """Points that fit the picks too well to ignore, such as the mirror image under a flat array."""
+    others = origin.details.get("other_solutions") or ()
+    return [(o["x"], o["y"], o["z"]) for o in others if o.get("probability", 1.0) >= 0.05]
 
 
 def first_hit(origin: Origin) -> str | None:

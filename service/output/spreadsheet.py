@@ -45,7 +45,7 @@ def csv_text(events: Iterable[dict[str, Any]], site: Site | None) -> Iterator[st
     def line(values: Iterable[Any]) -> str:
         buffer.seek(0)
         buffer.truncate()
-        writer.writerow([_cell(value, comma) for value in values])
+        writer.writerow([as_cell(value, comma) for value in values])
         return buffer.getvalue()
 
     lines = (line(_values(event, comma)) for event in events)
@@ -73,7 +73,8 @@ def _values(event: dict[str, Any], comma: bool) -> list[Any]:
     ]
 
 
-def _cell(value: Any, comma: bool) -> Any:
+def as_cell(value: Any, comma: bool) -> Any:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
     if isinstance(value, float):
         text = f"{value:.15g}"  # all the digits that a spreadsheet keeps
         return text.replace(".", ",") if comma else text
