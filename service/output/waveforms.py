@@ -15,6 +15,7 @@ from .spreadsheet import as_cell
 
 _STATION, _CHANNEL = re.compile(r"[A-Za-z0-9-]{1,5}"), re.compile(r"[A-Za-z0-9]{0,3}")
 _RESPONSE = ("azimuth", "dip", "kind", "sensitivity", "natural_frequency", "damping")
+_RECORD = 600  # samples; they last a whole number of microseconds at the usual rates of megahertz
 
 
 class WaveformFolder:
@@ -36,7 +37,7 @@ class WaveformFolder:
         if name != id:
             name += "-" + hashlib.sha256(id.encode(errors="replace")).hexdigest()[:8]
         known, path = len(self._codes), self._folder / f"{name}.mseed"
-        path.write_bytes(encode_blocks(map(self._fit, blocks), version=2))
+        path.write_bytes(b"".join(_encode(self._fit(block)) for block in blocks))
         if len(self._codes) > known:
             self._describe()
         return path
@@ -68,3 +69,11 @@ class WaveformFolder:
         encoding = "utf-8" if all("".join(key).isascii() for key in self._codes) else "utf-8-sig"
         with open(self._folder / "channels.csv", "w", newline="", encoding=encoding) as file:
             csv.writer(file).writerows(rows)
+
+
+def _encode(block: Block) -> bytes:
+    if block.rate < 4e5:
+        return encode_blocks([block], version=2)
+    # A record whose start was rounded by half a sample or more would be read as a separate trace.
+    parts = (block.part(first, first + _RECORD) for first in range(0, len(block.samples), _RECORD))
+    return encode_blocks(parts, version=2, record_length=8192 if block.samples.itemsize > 4 else 4096)
