@@ -1,5 +1,6 @@
 """The shape of a group of sensors, in the coordinates that are to be found."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,11 @@ class Shape(NamedTuple):
         """The image of a point in the plane that fits the sensors best."""
         normal = self.axes[0]
         return point - 2 * ((point - self.centre) @ normal) * normal
+
+    def rival_flag(self, point: Floats, rival: Floats) -> str:
+        """The name of the doubt that a second solution raises."""
+        is_image = math.dist(self.mirror(point), rival) < 0.3 * math.dist(point, rival)
+        return "mirror_solution" if is_image else "multiple_solutions"
 
     def is_flat(self) -> bool:
         """Thin enough that the image of a source may fit nearly as well."""

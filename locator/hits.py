@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import median
 
@@ -21,14 +22,34 @@ FREE_VELOCITY = 0.5  # the prior on the log of an unknown velocity, one sigma
 BEST_DIRECTION = 2.0  # degrees: neither mounting nor straight rays are truer than this
 
 
+@dataclass(frozen=True)
+class Shared:
+    """What the other events of a table have shown."""
+
+    scale: tuple[float, float] | None = None
+    """The factor on travel times, and its uncertainty as a fraction."""
+    sigmas: dict[tuple[str, str], float] = field(default_factory=dict)
+    """For picks that state none: seconds, by sensor and phase."""
+
+
+NOTHING_SHARED = Shared()
+
+
 class Hits:
     """At least one pick. Rows are in time order, and exact duplicates share a row."""
 
     def __init__(
-        self, site: Site, medium: Medium, picks: Sequence[Pick], options: Options, start: Point | None = None
+        self,
+        site: Site,
+        medium: Medium,
+        picks: Sequence[Pick],
+        options: Options,
+        start: Point | None = None,
+        shared: Shared = NOTHING_SHARED,
     ) -> None:
         self.site, self.medium, self.given, self.options = site, medium, picks, options
-        self.start = start if start is not None and all(map(math.isfinite, start)) else None
+        self.shared = shared
+        self.start = (*start,) if start is not None and all(map(math.isfinite, start)) else None
         keys = [(int(pick.time), pick.sensor, pick.phase) for pick in picks]
         distinct = dict(zip(keys, picks, strict=True))
         rows = {key: row for row, key in enumerate(sorted(distinct))}
@@ -76,6 +97,9 @@ class Hits:
     def phase(self) -> Ints:
         return self.problem.picks[:, PHASE].astype(np.int64)
 
+    def with_picks(self, picks: Sequence[Pick], options: Options | None = None) -> "Hits":
+        return Hits(self.site, self.medium, picks, options or self.options, self.start, self.shared)
+
     def clip(self, point: Sequence[float] | Floats) -> Point:
         """The nearest point inside the bounds."""
         x, y, z = (min(max(float(point[a]), low), high) for a, (low, high) in enumerate(self.limits))
@@ -96,10 +120,21 @@ class Hits:
                 rows.setdefault(pick.sensor, row)
         return rows
 
+    def direction_sigma(self, pick: Pick) -> float:
+        """Degrees."""
+        angle = pick.direction_sigma
+        if angle is None or not angle > 0:
+            return self.site.settings.locator.direction_sigma
+        return min(max(angle, BEST_DIRECTION), 90.0)
+
     def _pose(self, sensors: Ints) -> Problem:
         settings, medium, picks = self.site.settings.locator, self.medium, self.picks
         times = [(int(pick.time) - self.reference) / SECOND for pick in picks]
         sigmas = [p.sigma if p.sigma and 0 < p.sigma < 1e9 else settings.pick_sigma for p in picks]
+        if self.shared.sigmas:
+            sigmas = [
+                s or self.shared.sigmas.get((p.sensor, p.phase)) for p, s in zip(picks, sigmas, strict=True)
+            ]
         stated = [sigma for sigma in sigmas if sigma]
         self.has_sigmas = bool(stated)
         longest = (math.hypot(*(high - low for low, high in self.limits)) + self.aperture) / medium.vs
@@ -126,18 +161,21 @@ class Hits:
             slot, weight = self.slots[pick.sensor], math.sqrt(trust) / sigma
             table += (slot, is_s, time, sigma * sigma, chance * (1 - s), chance * s, weight)
             if pick.azimuth is not None and (axis := axis_of(pick)):
-                angle = pick.direction_sigma
-                angle = max(angle, BEST_DIRECTION) if angle and 0 < angle < 1e3 else settings.direction_sigma
+                angle = self.direction_sigma(pick)
                 directions += (*self.site.sensors[pick.sensor].position, *axis, math.radians(angle) ** 2)
 
         prior = FREE_VELOCITY if self.options.unknown_velocity else self.site.settings.velocity.uncertainty
+        scale, prior = self.shared.scale or (1.0, prior)
         return Problem(
             sensors,
             np.array(table, dtype=np.float64).reshape(-1, 7),
             np.array(directions, dtype=np.float64).reshape(-1, 7),
             self.bounds,
             float(window),
+            float(scale),
             float(prior) if prior > 1e-9 else 0.0,
+            # Without sigmas the scatter stands for the picking errors too, which do not grow with the path.
+            0.6 if stated else 0.1,
         )
 
 

@@ -22,6 +22,8 @@ class Options:
     """Hold z at this elevation, m."""
     uncertainty: bool = False
     """Add `details["uncertainty"]`, with the regions in one to four dimensions."""
+    contours: bool = False
+    """Add to those the gridded residuals on three planes."""
     scaling: Scaling = "k-weighted"
     """What sizes those regions: the sigmas (coverage), the residuals (confidence), or both."""
     k: float = 8.0
@@ -53,4 +55,4 @@ class Options:
     @property
     def wants_regions(self) -> bool:
         extras = (self.compare, self.compare_time, self.fixed_depth)
-        return self.uncertainty or any(extra is not None for extra in extras)
+        return self.uncertainty or self.contours or any(extra is not None for extra in extras)

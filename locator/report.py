@@ -1,14 +1,15 @@
 """Turns a method's solution into an origin, with its zone and the flags that all methods share."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Floats, Point
 from ..core.origins import Origin
-from ..core.picks import Arrival
+from ..core.picks import Arrival, Pick
+from .geometry import Shape
 from .hits import Hits
 
 
@@ -28,6 +29,10 @@ class Fit:
     """The uncertainty that each pick was given in the end, s."""
     scale: float | None = None
     """The factor on the model's travel times, where it was solved for."""
+    spare: int = 0
+    """Independent data less unknowns."""
+    widening: float = 1.0
+    """The covariance over what `sigmas` alone would give."""
     flags: list[str] = field(default_factory=list)
     details: dict[str, Any] = field(default_factory=dict)
 
@@ -35,6 +40,11 @@ class Fit:
     def error(self) -> float:
         """The root mean square distance from the source, m."""
         return math.sqrt(max(self.covariance[0, 0] + self.covariance[1, 1] + self.covariance[2, 2], 0.0))
+
+    def judged(self, hits: Hits) -> list[Pick]:
+        """Each row's pick with the phase and the sigma that it had in the end."""
+        verdicts = zip(hits.picks, self.phases, self.sigmas, strict=True)
+        return [replace(p, phase="S" if s else "P", sigma=sigma, weight=1.0) for p, s, sigma in verdicts]
 
 
 class NoPoint(Exception):
@@ -45,12 +55,23 @@ def shortage(have: int, need: int, what: str = "independent picks") -> NoPoint:
     return NoPoint(f"too few {what} for a point: {have} of {need}")
 
 
+def refuse_ring(hits: Hits, shape: Shape, fit: Fit) -> None:
+    """Times at sensors on a line give only a ring, which is no point unless the bounds cut it short."""
+    if (
+        shape.is_line(min(hits.sigma, 0.01 * hits.problem.window) * hits.medium.vp)
+        and fit.error > 0.1 * hits.reach
+    ):
+        raise NoPoint("the sensors lie on a line, so the source may be anywhere on a ring round it")
+
+
 def origin_of(hits: Hits, fit: Fit, method: str) -> Origin:
     site, position = hits.site, fit.position
     flags = list(fit.flags)
     near = 1e-6 * hits.reach
     if any(min(position[a] - hits.limits[a][0], hits.limits[a][1] - position[a]) <= near for a in hits.free):
         flags.append("on_bounds")
+    if fit.spare <= 0:
+        flags.append("no_redundancy")
     if fit.error > 0.25 * hits.reach:
         flags.append("poor_geometry")
     surface = site.settings.locator.surface

@@ -7,22 +7,22 @@ evidence on each rung says how uniform the rock really is.
 import math
 
 import numpy as np
-from numba import njit
 
 from ...core.arrays import Floats
 from ..models import Medium, rays
 from .mixture import likeliest_origin, mixture_cost, set_widths
-from .problem import LEAST_SCALE, MOST_SCALE, ORIGIN, SCALE, UNKNOWNS, Problem
+from .problem import LEAST_SCALE, MOST_SCALE, ORIGIN, SCALE, UNKNOWNS, Problem, inner, kernel
 
 # A route is a solution to start from (an origin time of NaN is looked for), then these columns.
-FIRST_RUNG, LAST_RUNG, HELD_AXIS = 5, 6, 7
+FIRST_RUNG, LAST_RUNG = 5, 6
 # A result is a solution, then these; the covariance takes 25 columns.
 RUNG, SCORE, COVARIANCE = 5, 6, 7
 
+BEND = 0.3  # a typical wave front's radius, as a share of the array
 HOPELESS = 25.0  # a route ends once its score has risen this far above its own best
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inner
 def _factor(normal: Floats, extra: Floats, lower: Floats) -> float:
     """Cholesky factor of `normal` plus the diagonal `extra`, with the inverse of its diagonal stored.
 
@@ -43,7 +43,7 @@ def _factor(normal: Floats, extra: Floats, lower: Floats) -> float:
     return root
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inner
 def _solve(lower: Floats, vector: Floats) -> None:
     for a in range(UNKNOWNS):
         for b in range(a):
@@ -55,7 +55,7 @@ def _solve(lower: Floats, vector: Floats) -> None:
         vector[a] *= lower[a, a]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def descend(
     medium: Medium, problem: Problem, ladder: Floats, routes: Floats, tolerance: float, limit: int
 ) -> tuple[Floats, Floats]:
@@ -73,18 +73,18 @@ def descend(
     lower = np.empty((UNKNOWNS, UNKNOWNS))
     solution, trial, step = np.empty(UNKNOWNS), np.empty(UNKNOWNS), np.empty(UNKNOWNS)
     low, high, vague, extra = np.empty(UNKNOWNS), np.empty(UNKNOWNS), np.empty(UNKNOWNS), np.empty(UNKNOWNS)
+    # `vague` is what is known without picks: the precision of a uniform spread between the bounds.
     for a in range(3):
         low[a], high[a] = bounds[a, 0], bounds[a, 1]
+        vague[a] = 12 / (high[a] - low[a]) ** 2
+    vague[ORIGIN] = 1e-6 / (problem.window * problem.window)
+    vague[SCALE] = 0.0 if problem.scale_sigma > 0 else np.inf
     low[ORIGIN], high[ORIGIN], low[SCALE], high[SCALE] = -np.inf, np.inf, LEAST_SCALE, MOST_SCALE
     record = np.inf
 
     for r in range(len(routes)):
-        # What is known without picks: the variance of a uniform spread between the bounds.
         for a in range(UNKNOWNS):
             solution[a] = min(max(routes[r, a], low[a]), high[a])
-            vague[a] = np.inf if a == routes[r, HELD_AXIS] else 12 / (high[a] - low[a]) ** 2
-        vague[ORIGIN] = 1e-6 / (problem.window * problem.window)
-        vague[SCALE] = 0.0 if problem.scale_sigma > 0 else np.inf
         for a in range(results.shape[1]):
             results[r, a] = solution[a] if a < UNKNOWNS else np.inf
         for rung in range(len(ladder)):
@@ -132,8 +132,15 @@ def descend(
                 for a in range(UNKNOWNS):
                     trial[a] = solution[a] if done else min(max(solution[a] + step[a], low[a]), high[a])
 
-            score = cost + ladder[rung, 1] + math.log(_factor(normal, vague, lower))
+            # Along a weak axis a hollow is smaller than its linear form: wave fronts curve and bounds cut it.
+            bend = math.sqrt(normal[0, 0] + normal[1, 1] + normal[2, 2]) / (BEND * problem.window * medium.vp)
+            for a in range(UNKNOWNS):
+                extra[a] = vague[a] + (bend if a < 3 else 0.0)
+                if a < 3 and not low[a] < solution[a] < high[a]:
+                    extra[a] += 2 * math.pi * normal[UNKNOWNS, a] ** 2
+            score = cost + ladder[rung, 1] + math.log(_factor(normal, extra, lower))
             if score < results[r, SCORE]:
+                _factor(normal, vague, lower)
                 results[r, RUNG], results[r, SCORE] = rung, score
                 for a in range(UNKNOWNS):
                     results[r, a] = solution[a]

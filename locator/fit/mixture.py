@@ -2,10 +2,8 @@
 
 import math
 
-from numba import njit
-
 from ...core.arrays import Floats
-from .problem import CHANCE, ORIGIN, PHASE, SCALE, SLOT, TIME, UNKNOWNS, VARIANCE, Problem
+from .problem import CHANCE, ORIGIN, PHASE, SCALE, SLOT, TIME, UNKNOWNS, VARIANCE, Problem, inner
 
 # The last axis of the table of terms, whose shape is (picks, phases, 4).
 PRECISION, PEAK, RESIDUAL, BELIEF = range(4)
@@ -14,29 +12,29 @@ FAR = 50.0  # a squared residual, in sigmas, beyond which a Gaussian counts as z
 WILD_DIRECTIONS = 0.1  # prior share of P directions that point anywhere
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inner
 def set_widths(problem: Problem, times: Floats, scatter: float, terms: Floats) -> None:
     """Give each pick its own variance plus that of rock whose paths vary by the fraction `scatter`."""
     picks = problem.picks
-    # Half of the scatter grows with the path and half is common, so that no near pick rules the fit.
+    # Part of the scatter is common to all paths, so that no near pick rules the fit.
     # Paths far longer than the array share their rock, and the origin time absorbs that part.
-    longest = 2 * problem.window
-    common = 0.0
-    for slot in range(len(times)):
-        common += min(times[slot, 0, 0], longest) ** 2 / len(times)
-    for i in range(len(picks)):
-        for phase in range(2):
+    longest, share = 2 * problem.window, problem.path_share
+    for phase in range(2):
+        common = 0.0
+        for slot in range(len(times)):
+            common += min(times[slot, phase, 0], longest) ** 2 * (1 - share) / len(times)
+        for i in range(len(picks)):
             path = min(times[int(picks[i, SLOT]), phase, 0], longest)
             # An S onset taken for P is about half as sharp as its picker believed.
             own = picks[i, VARIANCE] * (4.0 if phase > picks[i, PHASE] else 1.0)
-            precision = 1 / (own + 0.5 * scatter * scatter * (path * path + common))
+            precision = 1 / (own + scatter * scatter * (share * path * path + common))
             terms[i, phase, PRECISION] = precision
             terms[i, phase, PEAK] = (
                 picks[i, CHANCE + phase] * problem.window * math.sqrt(precision / (2 * math.pi))
             )
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inner
 def mixture_cost(
     problem: Problem,
     delays: Floats,
@@ -107,14 +105,14 @@ def mixture_cost(
         cost -= math.log(density)
 
     if problem.scale_sigma > 0:
-        precision, stretch = 1 / (problem.scale_sigma * problem.scale_sigma), math.log(scale)
+        precision, stretch = 1 / (problem.scale_sigma * problem.scale_sigma), math.log(scale / problem.scale)
         cost += 0.5 * precision * stretch * stretch
         normal[SCALE, SCALE] += precision / (scale * scale)
         normal[UNKNOWNS, SCALE] -= precision * stretch / scale
     return cost
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inner
 def likeliest_origin(problem: Problem, times: Floats, terms: Floats) -> float:
     """Of the origin times that up to 16 picks imply, the one that most other picks agree with."""
     picks = problem.picks
@@ -122,11 +120,11 @@ def likeliest_origin(problem: Problem, times: Floats, terms: Floats) -> float:
     tries = min(len(picks), 16)
     for k in range(tries):
         j = k * len(picks) // tries
-        origin = picks[j, TIME] - times[int(picks[j, SLOT]), int(picks[j, PHASE]), 0]
+        origin = picks[j, TIME] - problem.scale * times[int(picks[j, SLOT]), int(picks[j, PHASE]), 0]
         votes = 0.0
         for i in range(len(picks)):
             for phase in range(2):
-                residual = picks[i, TIME] - origin - times[int(picks[i, SLOT]), phase, 0]
+                residual = picks[i, TIME] - origin - problem.scale * times[int(picks[i, SLOT]), phase, 0]
                 nearness = max(0.0, 1 - 0.2 * residual * residual * terms[i, phase, PRECISION])
                 votes += nearness * min(1.0, 4 * picks[i, CHANCE + phase])
         if votes > most:

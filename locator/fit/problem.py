@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from numba import njit
+
 from ...core.arrays import Floats, Ints
 
 # Columns of Problem.picks.
@@ -28,5 +30,14 @@ class Problem(NamedTuple):
     """Shape (3, 2)."""
     window: float
     """The seconds over which this event's picks can spread: the scale of every time tolerance."""
+    scale: float
+    """The expected factor on the model's travel times."""
     scale_sigma: float
-    """Prior uncertainty of the factor on travel times. Zero holds the factor at 1."""
+    """Its prior uncertainty, as a fraction. Zero holds the factor."""
+    path_share: float
+    """The share of the scatter's variance that grows with each path's length."""
+
+
+kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+# For inner loops that allocate nothing, where counting references to arrays would cost more than the sums.
+inner = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)

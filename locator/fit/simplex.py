@@ -4,14 +4,13 @@ Here a point is (x, y, z, factor on the travel times).
 """
 
 import numpy as np
-from numba import njit
 
 from ...core.arrays import Floats, Ints
 from ..models import Medium, rays
-from .problem import LEAST_SCALE, MOST_SCALE, PHASE, SLOT, TIME, WEIGHT, Problem
+from .problem import LEAST_SCALE, MOST_SCALE, PHASE, SLOT, TIME, WEIGHT, Problem, inner, kernel
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@inner
 def _misfit(
     medium: Medium, problem: Problem, point: Floats, squared: bool, times: Floats, lags: Floats, order: Ints
 ) -> tuple[float, float]:
@@ -48,7 +47,7 @@ def _misfit(
     return (misfit if misfit < np.inf else np.inf), origin
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def misfits(medium: Medium, problem: Problem, points: Floats, squared: bool) -> Floats:
     """The misfit and the origin time at each point, shape (points, 2)."""
     times, lags = np.empty((len(problem.sensors), 2, 4)), np.empty(len(problem.picks))
@@ -58,7 +57,7 @@ def misfits(medium: Medium, problem: Problem, points: Floats, squared: bool) -> 
     return out
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def nelder_mead(
     medium: Medium, problem: Problem, point: Floats, steps: Floats, squared: bool, shrink: float, limit: int
 ) -> float:

@@ -7,8 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from ...core.arrays import Floats
+from ..fit.quartets import consensus
 from ..hits import Hits, axis_of
-from .zonal import sp_distance
+from .zones import sp_distance
 
 WIDEST = 0.32  # the scatter on the top rung
 USUAL_SCATTER, SCATTER_SPREAD = 0.02, 1.0  # the log-normal prior on scatter: its median and log sigma
@@ -23,20 +24,23 @@ def _halton(index: int, base: int) -> float:
 _SPREAD = np.array([[_halton(i, base) for base in (2, 3, 5)] for i in range(1, 257)])
 _SIZES = np.resize([0.3, 0.6, 0.3, 1.5, 0.15, 0.6, 0.3, 1e6, 0.3, 0.6, 0.15], (len(_SPREAD), 1))
 _RUNGS = np.resize([1, 0, 1, 2, 1, 0, 2], len(_SPREAD))
+_DRAWS = np.random.RandomState(0).random_sample((1024, 4))  # this generator's stream never changes
 
 
 def ladders(hits: Hits) -> tuple[Floats, Floats]:
     """A ladder for searching, which halves the scatter at each rung, and one twice as fine."""
     # They end where the scatter no longer shows beside the picks' own errors.
     depth = max(math.ceil(math.log2(WIDEST * 0.5 * hits.problem.window / hits.sigma)), 2)
-    floor = hits.site.settings.locator.scatter
-    return _ladder(depth, 1, hits.has_sigmas, floor), _ladder(depth, 2, hits.has_sigmas, floor)
+    settings = hits.site.settings
+    # Rock whose mean velocity is poorly known is seldom uniform.
+    prior = max(USUAL_SCATTER, settings.velocity.uncertainty), hits.has_sigmas, settings.locator.scatter
+    return _ladder(depth, 1, *prior), _ladder(depth, 2, *prior)
 
 
 @lru_cache(maxsize=256)
-def _ladder(depth: int, fineness: int, has_sigmas: bool, floor: float) -> Floats:
+def _ladder(depth: int, fineness: int, usual: float, has_sigmas: bool, floor: float) -> Floats:
     def below(rung: float) -> float:
-        return 0.5 * math.erfc(-math.log(WIDEST * 0.5 ** (rung / fineness) / USUAL_SCATTER) / width)
+        return 0.5 * math.erfc(-math.log(WIDEST * 0.5 ** (rung / fineness) / usual) / width)
 
     width, count = SCATTER_SPREAD * math.sqrt(2), depth * fineness + 1
     share = 1 - SIGMAS_HOLD if has_sigmas else 1.0
@@ -47,10 +51,10 @@ def _ladder(depth: int, fineness: int, has_sigmas: bool, floor: float) -> Floats
     return np.array([(math.hypot(scatter, floor), -math.log(prior)) for scatter, prior in rungs])
 
 
-def routes_from(points: Iterable[Sequence[float] | Floats], rung: int, ladder: Floats) -> Floats:
+def routes_from(hits: Hits, points: Iterable[Sequence[float] | Floats], rung: int, ladder: Floats) -> Floats:
     """Routes from these points down the whole ladder from `rung`."""
     last = len(ladder) - 1
-    return np.array([(p[0], p[1], p[2], math.nan, 1.0, min(rung, last), last, -1) for p in points])
+    return np.array([(p[0], p[1], p[2], math.nan, hits.problem.scale, min(rung, last), last) for p in points])
 
 
 def spread_routes(hits: Hits, count: int, ladder: Floats) -> Floats:
@@ -58,11 +62,28 @@ def spread_routes(hits: Hits, count: int, ladder: Floats) -> Floats:
     early = hits.positions[: max(len(hits.positions) // 2, 4)]
     centre, half = np.array(hits.clip(early.mean(axis=0))), _SIZES[:count] * hits.reach
     low, high = np.maximum(centre - half, hits.bounds[:, 0]), np.minimum(centre + half, hits.bounds[:, 1])
-    routes = np.empty((count, 8))
+    routes = np.empty((count, 7))
     routes[:, :3] = low + _SPREAD[:count] * (high - low)
-    routes[:, 3:] = math.nan, 1.0, 0, len(ladder) - 1, -1
+    routes[:, 3:] = math.nan, hits.problem.scale, 0, len(ladder) - 1
     routes[:, 5] = _RUNGS[:count]
     return routes
+
+
+def consensus_routes(hits: Hits, tries: int, keep: int, ladder: Floats) -> Floats:
+    """Routes from the exact solutions of small subsets that the most other picks agree with."""
+    rows, size = list(hits.first_rows("P").values()), len(hits.free) + 1
+    if len(rows) < size:
+        return np.empty((0, 7))
+    tries = min(tries, 6 * math.comb(len(rows), size) + 4)
+    width = math.hypot(2.5 * hits.sigma, 0.3 * max(0.02, hits.problem.scale_sigma) * hits.problem.window)
+    found = consensus(hits.medium, hits.problem, np.array(rows, dtype=np.int64), size, _DRAWS[:tries], width)
+    last, apart = len(ladder) - 1, 2 * width * hits.medium.vp
+    rung = min(max(round(math.log2(WIDEST * 0.3 * hits.problem.window / width)), 0), last)
+    routes: list[tuple[float, ...]] = []
+    for *point, time, agreement in found[np.argsort(-found[:, 4])[: 5 * keep]].tolist():
+        if agreement > 0 and len(routes) < keep and all(math.dist(point, r[:3]) > apart for r in routes):
+            routes.append((*point, time, hits.problem.scale, rung, last))
+    return np.array(routes).reshape(-1, 7)
 
 
 def sighted_points(hits: Hits) -> list[Floats]:

@@ -2,12 +2,19 @@
 
 import math
 
-from ...core.arrays import Point
+import numpy as np
+
+from ...core.arrays import Floats, Point
 from ...core.origins import Origin
 from ...core.picks import Arrival
 from ...core.time import SECOND
+from ..geometry import shape_of
 from ..hits import Hits
-from ..report import lacks_moveout
+from ..report import Fit, NoPoint, lacks_moveout
+
+
+def solve(hits: Hits) -> Fit:
+    raise NoPoint("the zonal method gives a zone, not a point")
 
 
 def zone_origin(hits: Hits, method: str, reason: str) -> Origin:
@@ -51,6 +58,18 @@ def seed(hits: Hits) -> Point:
     shares = (0.6, 0.25, 0.15)[: len(early)]
     total = sum(shares)
     return hits.clip([sum(w * p[a] for w, p in zip(shares, early, strict=True)) / total for a in range(3)])
+
+
+def first_guess(hits: Hits) -> Floats:
+    """The caller's start, or the seed. From the plane of a flat array no derivative leads out, so the seed
+    then moves to the side with more room."""
+    if hits.start:
+        return np.array(hits.clip(hits.start))
+    point, shape = np.array(seed(hits)), shape_of(hits.positions, hits.free)
+    if not shape.is_flat():
+        return point
+    normal = shape.axes[0] if shape.axes[0] @ (hits.bounds.mean(axis=1) - point) >= 0 else -shape.axes[0]
+    return np.array(hits.clip(point + 0.1 * hits.reach * normal))
 
 
 def _ratio(hits: Hits, later: str) -> float | None:

@@ -11,13 +11,16 @@ from ..fit.problem import ORIGIN, SCALE, UNKNOWNS
 from ..fit.simplex import nelder_mead
 from ..geometry import Shape, shape_of
 from ..hits import Hits
-from ..report import Fit, NoPoint, place, shortage
-from .routes import ladders, routes_from, sighted_points, spread_routes
-from .zonal import seed
+from ..report import Fit, NoPoint, place, refuse_ring, shortage
+from .routes import consensus_routes, ladders, routes_from, sighted_points, spread_routes
+from .zones import seed
 
 SIMPLEX_MISFITS = 80
 SEARCH = 0.05, 8  # tolerance and most steps on a rung, while searching
 POLISH = 1e-5, 30
+# Each further stage of the search: subsets to solve, descents from the best of them, and from spread points.
+EFFORT = (128, 4, 2), (512, 12, 24)
+HINTED_EFFORT = ((64, 3, 3),)
 RIVAL = 3.0  # a solution within this score of the best has at least a twentieth of its probability
 ROUGH_ROCK = 0.1  # scatter beyond this is a poor fit
 
@@ -43,12 +46,11 @@ def solve(hits: Hits) -> Fit:
         raise shortage(len(used) + sighted, need)
     if dropped:
         shape = shape_of(hits.positions[sorted({hits.slots[name] for name, _ in used})], hits.free)
-    if not sighted and shape.is_line(hits.sigma * hits.medium.vp) and fit.error > 0.1 * hits.reach:
-        raise NoPoint("the sensors lie on a line, so the source may be anywhere on a ring round it")
+    if not sighted:
+        refuse_ring(hits, shape, fit)
     if len(results) > 1:
         _admit_rivals(hits, fit, shape, results, best[SCORE])
-    if spare == 0:
-        fit.flags.append("no_redundancy")
+    fit.spare = spare
     if scatter > ROUGH_ROCK or dropped > 0.4 * len(hits.picks):
         fit.flags.append("poor_fit")
     return fit
@@ -57,37 +59,46 @@ def solve(hits: Hits) -> Fit:
 def _search(hits: Hits, shape: Shape, ladder: Floats, spare: int) -> Floats:
     """The results of every descent. The less the first one convinces, the more are tried."""
     medium, problem, hint = hits.medium, hits.problem, hits.start
-    point = np.array([*(hint or seed(hits)), 1.0])
+    point = np.array([*(hint or seed(hits)), problem.scale])
     step = hits.reach * (0.03 if hint else 0.15)
     nelder_mead(medium, problem, point, np.array([step, step, step, 0.0]), False, 0.1, SIMPLEX_MISFITS)
-    first = routes_from([point, hint] if hint else [point], 2, ladder)
+    first = routes_from(hits, [point, hint] if hint else [point], 2, ladder)
     results, terms = descend(medium, problem, ladder, first, *SEARCH)
 
     best = results[results[:, SCORE].argmin()]
-    if not math.isfinite(best[SCORE]):
-        count = 64
-    else:
-        doubted = int((terms[np.arange(len(terms)), hits.phase, BELIEF] < 0.5).sum())
-        tight = ladder[int(best[RUNG]), 0] <= (0.05 if hint else 0.011)
-        if tight and spare >= 4 + 6 * doubted:
-            count = 0
-        elif hint:
-            count = 0 if tight and spare >= 2 + 3 * doubted else 12
-        else:
-            count = 24 if tight and spare >= 3 + 2 * doubted else 96
-    if count:
+    for stage, (tries, keep, spread) in enumerate(HINTED_EFFORT if hint else EFFORT):
+        if _convinces(hits, best, terms, ladder, spare, stage):
+            break
         # With many picks the likelihood has few false hollows, and each descent costs more.
-        routes = spread_routes(hits, min(count, max(4000 // len(hits.picks), 8)), ladder)
+        thrift = min(60 / len(hits.picks), 1.0) ** 0.5
+        routes = [
+            consensus_routes(hits, round(tries * thrift), math.ceil(keep * thrift), ladder),
+            spread_routes(hits, math.ceil(spread * thrift), ladder),
+        ]
         if len(problem.directions):
-            routes = np.vstack([routes_from(sighted_points(hits), 1, ladder), routes])
-        results = np.vstack([results, descend(medium, problem, ladder, routes, *SEARCH)[0]])
-        best = results[results[:, SCORE].argmin()]
+            routes.append(routes_from(hits, sighted_points(hits), 1, ladder))
+        more, more_terms = descend(medium, problem, ladder, np.concatenate(routes), *SEARCH)
+        results = np.concatenate([results, more])
+        if more[:, SCORE].min() < best[SCORE]:
+            best, terms = more[more[:, SCORE].argmin()], more_terms
     if shape.is_flat():
         # From the sensors' own plane no derivative leads out, so one start stands well off it on each side.
         aside = 0.1 * hits.reach * shape.axes[0]
-        routes = routes_from([shape.mirror(best[:3]), best[:3] + aside, best[:3] - aside], 3, ladder)
+        routes = routes_from(hits, [shape.mirror(best[:3]), best[:3] + aside, best[:3] - aside], 3, ladder)
         results = np.vstack([results, descend(medium, problem, ladder, routes, *SEARCH)[0]])
     return results
+
+
+def _convinces(hits: Hits, best: Floats, terms: Floats, ladder: Floats, spare: int, stage: int) -> bool:
+    """Whether so many picks fit so closely that a longer search would be wasted."""
+    if not math.isfinite(best[SCORE]):
+        return False
+    beliefs = terms[:, :, BELIEF].tolist()
+    close = ladder[int(best[RUNG]), 0] <= (0.05 if hits.start else 0.011)
+    if stage:
+        return close and spare >= 3 + 2 * sum(p + s < 0.5 for p, s in beliefs)
+    doubted = sum(belief[pick.phase == "S"] < 0.5 for belief, pick in zip(beliefs, hits.picks, strict=True))
+    return close and spare >= (2 + 3 * doubted if hits.start else 4 + 4 * doubted)
 
 
 def _polish(hits: Hits, best: Floats, ladder: Floats) -> tuple[Fit, float]:
@@ -95,7 +106,7 @@ def _polish(hits: Hits, best: Floats, ladder: Floats) -> tuple[Fit, float]:
     last, middle = len(ladder) - 1, min(2 * int(best[RUNG]), len(ladder) - 1)
     rungs = sorted({*range(max(middle - 5, 0), min(middle + 4, last)), last})
     start = best[:UNKNOWNS].tolist()
-    routes = np.array([(*start, rung, rung, -1) for rung in rungs])
+    routes = np.array([(*start, rung, rung) for rung in rungs])
     results, terms = descend(hits.medium, hits.problem, ladder, routes, *POLISH)
     best = results[results[:, SCORE].argmin()]
     results = results[results[:, SCORE] < best[SCORE] + 8]
@@ -119,6 +130,8 @@ def _polish(hits: Hits, best: Floats, ladder: Floats) -> tuple[Fit, float]:
     scale = float(best[SCALE]) if hits.problem.scale_sigma else None
     fit = Fit((x, y, z), float(best[ORIGIN]), covariance, residuals, phases, used, sigmas, scale)
     fit.details["scatter"] = scatter
+    if scale:
+        fit.details["vp_sigma"] = hits.medium.vp / scale**2 * math.sqrt(max(shares @ results[:, -1], 0.0))
     return fit, scatter
 
 
@@ -149,8 +162,7 @@ def _admit_rivals(hits: Hits, fit: Fit, shape: Shape, results: Floats, record: f
         own = row[COVARIANCE:].reshape(UNKNOWNS, UNKNOWNS)[:4, :4]
         fit.covariance += odd / total * (own + np.outer(offset, offset))
         fit.details["other_solutions"].append(place(row) | {"probability": odd / total})
-        near_image = math.dist(shape.mirror(here), row[:3]) < 0.3 * math.dist(here, row[:3])
-        fit.flags.append("mirror_solution" if near_image else "multiple_solutions")
+        fit.flags.append(shape.rival_flag(here, row[:3]))
 
 
 def _precision(hits: Hits, covariance: Floats) -> Floats:
