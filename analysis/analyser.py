@@ -11,7 +11,7 @@ from ..core.origins import Origin
 from ..core.site import Site
 from ..core.size import Size
 from ..core.time import SECOND, nanoseconds
-from .evidence import Evidence, blasting_time, earlier_hole, first_motions, repetition, shear_energy
+from .evidence import HEAVIEST, Evidence, blasting_time, earlier_hole, first_motions, repetition, shear_energy
 from .onsets import STRONG_TAIL, find_onsets, usual_tail
 from .records import Recorder
 from .repeats import repeated_pulses
@@ -47,13 +47,14 @@ class Analyser:
         onsets = find_onsets(site, origin)
         records = self._recorder.records(onsets, waveforms)
         evidence = [first_motions(site, origin), blasting_time(site, origin.time)]
+        follows = self._earlier_hole(origin)
         size = Size(flags=["no_waveforms"])
         if records is not None:
             size, s_over_p = measure(site, origin, onsets, records)
             evidence.append(shear_energy(s_over_p))
-            if origin.position is not None and site.settings.blasting.detect:
+            # The search is the dearest sign, so it is left out where it could not tip the balance.
+            if origin.position is not None and is_blast(site, [*evidence, follows, Evidence(HEAVIEST, "")]):
                 evidence.append(repetition(repeated_pulses(records, usual_tail(site))))
-        follows = self._earlier_hole(origin)
         # Only a hole that stands on its own evidence is remembered, so one mistake cannot start a chain.
         if origin.position is not None and is_blast(site, evidence):
             self._holes.append((origin.time, origin.position))

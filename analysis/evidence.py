@@ -10,7 +10,11 @@ from ..core.origins import Origin
 from ..core.sensors import unit_vector
 from ..core.site import Site
 
+HEAVIEST = 3.5
+"""No one sign weighs more than this for a blast."""
+
 _RIGHTLY_READ = 19.0  # first motions of a blast that are read as outward, for each that is not
+_ENOUGH = 30  # first motions; the earliest are the clearest
 _LEAST_COSINE = 0.25  # an axis nearly across the ray says nothing of the first motion
 _EVEN_RATIO = 2.5  # S over P energy that speaks for neither
 
@@ -28,7 +32,9 @@ def first_motions(site: Site, origin: Origin) -> Evidence | None:
     if origin.position is None:
         return None
     outward, rays = 0, []
-    for arrival in origin.arrivals:
+    for arrival in sorted(origin.arrivals, key=lambda arrival: arrival.pick.time):
+        if len(rays) == _ENOUGH:
+            break
         pick, sensor = arrival.pick, site.sensors.get(arrival.pick.sensor)
         if not (sensor and pick.polarity and arrival.used and arrival.phase == "P"):
             continue
@@ -42,8 +48,8 @@ def first_motions(site: Site, origin: Origin) -> Evidence | None:
         distance = math.dist(sensor.position, origin.position)
         if axis is None or not distance:
             continue
-        ray = [(a - b) / distance for a, b in zip(sensor.position, origin.position, strict=True)]
-        cosine = sum(a * b for a, b in zip(ray, axis, strict=True))
+        ray = [(sensor.position[i] - origin.position[i]) / distance for i in range(3)]
+        cosine = ray[0] * axis[0] + ray[1] * axis[1] + ray[2] * axis[2]
         if abs(cosine) >= _LEAST_COSINE:
             outward += cosine * pick.polarity > 0
             rays.append(ray)
@@ -55,7 +61,7 @@ def first_motions(site: Site, origin: Origin) -> Evidence | None:
     blast = _log_beta(outward + _RIGHTLY_READ, count - outward + 1) - _log_beta(_RIGHTLY_READ, 1)
     slip = _log_beta(outward + mixing, count - outward + mixing) - _log_beta(mixing, mixing)
     return Evidence(
-        min(max(blast - slip, -4.0), 3.5), f"first motion is outward at {outward} of {count} sensors"
+        min(max(blast - slip, -4.0), HEAVIEST), f"first motion is outward at {outward} of {count} sensors"
     )
 
 
@@ -73,7 +79,9 @@ def repetition(delays: Sequence[float]) -> Evidence | None:
     if not delays:
         return None
     shown = ", ".join(f"{delay * 1e3:.3g}" for delay in delays[:6]) + (", ..." if len(delays) > 6 else "")
-    return Evidence(min(1.5 * len(delays) - 0.5, 3.5), f"further pulses from the same place after {shown} ms")
+    return Evidence(
+        min(1.5 * len(delays) - 0.5, HEAVIEST), f"further pulses from the same place after {shown} ms"
+    )
 
 
 def blasting_time(site: Site, time: int) -> Evidence | None:
@@ -86,7 +94,7 @@ def blasting_time(site: Site, time: int) -> Evidence | None:
 
 
 def earlier_hole(seconds: float, metres: float) -> Evidence:
-    return Evidence(3.5, f"{seconds * 1e3:.0f} ms after a blast {metres:.0f} m away", True)
+    return Evidence(HEAVIEST, f"{seconds * 1e3:.0f} ms after a blast {metres:.0f} m away", True)
 
 
 def _log_beta(a: float, b: float) -> float:

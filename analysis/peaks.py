@@ -1,6 +1,7 @@
 """What the samples say without a spectrum: clipping, peak particle velocity and hit features."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,14 +37,16 @@ class Peaks:
             velocity[integrate] = _integral(velocity[integrate], self.lengths[integrate])
             velocity[integrate] /= records.rate[integrate, None]
         velocity *= velocity
-        heads, peaks = records.heads.tolist(), {}
-        for head, stop, usable in zip(
-            heads, [*heads[1:], len(rows)], np.logical_or.reduceat(rows, heads).tolist(), strict=True
+        heads = records.heads
+        for head, stop in pairwise([*heads.tolist(), len(rows)]):
+            for row in range(head + 1, stop):
+                velocity[head] += velocity[row]
+        usable = heads[np.logical_or.reduceat(rows, heads)]
+        peaks: dict[str, float] = {}
+        for block, peak in zip(
+            records.blocks[usable], np.sqrt(velocity.max(axis=1)[usable]).tolist(), strict=True
         ):
-            if usable:
-                name = records.blocks[head].sensor
-                squares = velocity[head] if stop == head + 1 else velocity[head:stop].sum(axis=0)
-                peaks[name] = max(peaks.get(name, 0.0), float(squares.max()) ** 0.5)
+            peaks[block.sensor] = max(peaks.get(block.sensor, 0.0), peak)
         return peaks
 
     def hits(self, quiet: float) -> dict[str, dict[str, float]]:
@@ -124,7 +127,8 @@ def _flat_top(samples: Floats, at: Ints) -> bool:
     beside = samples[np.clip(np.concatenate([at - 1, at + 1]), 0, len(samples) - 1)]
     # The quiet side of a one-sided pulse may well repeat a value, hence the height of this side alone.
     height = abs(samples[at[0]] - samples[0])
-    tall = height >= max(100 * step, (levels[-1] - levels[0]) / 3)
+    level_run = (at[2:] - at[:-2] == 2).any()  # noise seldom repeats its extreme three times running
+    tall = height >= max((100 if level_run else 1000) * step, (levels[-1] - levels[0]) / 3)
     return bool(tall and np.abs(beside - samples[at[0]]).max() >= max(8 * step, height / 250))
 
 

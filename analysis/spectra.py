@@ -51,12 +51,16 @@ def take_spectra(site: Site, records: Records, length: float, speeds: tuple[floa
 
     lead = _LEAD * np.minimum(length, 2 * (records.s - records.p)) + 2 / records.rate
     p_start, s_start = records.p - lead, records.s - lead
-    starts, ends = (p_start, s_start), (np.minimum(s_start, p_start + length), s_start + length)
-    powers = [_powers(records, a, b, p_start, lead, edges) for a, b in zip(starts, ends, strict=True)]
-    signal, noise, duration = (np.stack(part) for part in zip(*powers, strict=True))
+    wanted = np.stack([np.minimum(s_start - p_start, length), np.full(len(records), length)])
+    # Each window has one as long before the P wave, so that hum and drift leak into both alike.
+    starts = np.concatenate([[p_start, s_start], p_start - wanted])
+    power, duration = _band_power(records, starts, starts + np.concatenate([wanted, wanted]), lead, edges)
+    (signal, noise), (duration, quiet) = np.split(power, 2), np.split(duration, 2)
+    usable = quiet * records.rate >= 8
+    noise = noise * (usable * duration / np.where(usable, quiet, 1.0))[..., None]
 
     gain, passed = _response(records, frequency)
-    complete = duration >= 0.6 * (np.stack(ends) - np.stack(starts))
+    complete = duration >= 0.6 * wanted
     reachable = passed & complete[..., None] & (frequency * duration[..., None] >= 1.2)
     heads = records.heads
     signal, noise = (np.add.reduceat(power / gain**2, heads, axis=1) for power in (signal, noise))
@@ -88,38 +92,36 @@ def _shares(records: Records) -> tuple[Floats, Floats]:
     return np.stack([sums[0], (sums[1] - sums[0]) / 2]), sums[1]
 
 
-def _powers(
-    records: Records, start: Floats, end: Floats, quiet_until: Floats, lead: Floats, edges: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Band powers of a window and of the noise in one as long, and the window's true duration."""
-    signal, duration = _band_power(records, start, end, lead, edges)
-    noise, noise_duration = _band_power(records, quiet_until - (end - start), quiet_until, lead, edges)
-    usable = noise_duration * records.rate >= 8
-    return signal, noise * (usable * duration / np.where(usable, noise_duration, 1.0))[:, None], duration
-
-
 def _band_power(
     records: Records, start: Floats, end: Floats, lead: Floats, edges: Floats
 ) -> tuple[Floats, Floats]:
-    """Mean squared Fourier amplitude in each band, (counts s)². Rows may differ in rate and length."""
-    samples, lengths = records.cut(start, end)
-    at, count = np.arange(samples.shape[1]) + 0.5, np.maximum(lengths, 1)[:, None]
-    rise = np.minimum((0.8 * lead * records.rate)[:, None], _FADE * count)
+    """Mean squared Fourier amplitude in (counts s)² by window, channel and band, and each true duration.
+
+    One transform serves them all, though they may differ in rate and length.
+    """
+    copies = np.tile(np.arange(len(records)), len(start))
+    records = records[copies]
+    samples, lengths = records.cut(start.ravel(), end.ravel())
+    rate, count = records.rate[:, None], np.maximum(lengths, 1)[:, None].astype(np.float32)
+    samples = (samples - samples[:, :1]).astype(np.float32)
+    at = np.arange(samples.shape[1], dtype=np.float32) + 0.5
+    rise = np.minimum(0.8 * lead[copies, None] * rate, _FADE * count).astype(np.float32)
     ramp = np.minimum(at / rise, (count - at) / (_FADE * count))
     np.clip(ramp, 0.0, 1.0, out=ramp)
     taper = ramp * ramp * (3 - 2 * ramp)
     samples -= (np.einsum("ij,ij->i", samples, taper) / taper.sum(axis=1))[:, None]
-    size = 1 << math.ceil(math.log2(1.5 * samples.shape[1] + 2))
-    spectrum = np.fft.rfft(samples * taper, size)
-    running = np.cumsum(spectrum.real**2 + spectrum.imag**2, axis=1)
+    samples *= taper
+    size = 1 << math.ceil(math.log2(1.25 * samples.shape[1] + 2))
+    spectrum = np.fft.rfft(samples, size)
+    running = np.cumsum(np.square(np.abs(spectrum), dtype=np.float64), axis=1)
     # running[k] holds the power up to bin k + 1/2.
-    bins = edges * (size / records.rate)[:, None] - 0.5
+    bins = edges * size / rate - 0.5
     below = np.clip(bins.astype(np.int64), 0, size // 2 - 1)
     rows = np.arange(len(records))[:, None]
     low = running[rows, below]
     total = low + (running[rows, below + 1] - low) * (bins - below)
-    mean = (total[:, 1:] - total[:, :-1]) / (bins[:, 1:] - bins[:, :-1])
-    return np.maximum(mean, 0.0) / (records.rate**2)[:, None], lengths / records.rate
+    mean = np.maximum((total[:, 1:] - total[:, :-1]) / (bins[:, 1:] - bins[:, :-1]), 0.0) / rate**2
+    return mean.reshape(*start.shape, -1), (lengths / records.rate).reshape(start.shape)
 
 
 def _response(records: Records, frequency: Floats) -> tuple[Floats, np.ndarray]:
