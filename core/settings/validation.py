@@ -28,8 +28,22 @@ def validate(model: type[Model], data: Mapping[str, Any], file: Path | None = No
         secret = any(word in str(where) for word in ("password", "token", "secret", "url", "webhook"))
         if error["type"] != "value_error" and isinstance(error["input"], str | int | float) and not secret:
             cause = f"{cause[:1].lower()}{cause[1:]}, not {error['input']!r}"
-    path = key + "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in where)
-    raise InputError(cause, file, key=path.removeprefix("."))
+    raise InputError(cause, file, key=(key + _path(data, where)).removeprefix("."))
+
+
+def _path(data: Any, where: Sequence[str | int]) -> str:
+    """The place as the user wrote it. Pydantic's also names the member of a union that it tried."""
+    path = ""
+    for depth, part in enumerate(where, 1):
+        if isinstance(part, int):
+            path += f"[{part + 1}]"
+            data = data[part] if isinstance(data, list | tuple) and part < len(data) else None
+        elif isinstance(data, Mapping):
+            keys = {str(name).lower(): name for name in data} | {name: name for name in data}
+            if part in keys or (depth == len(where) and part != data.get("kind")):
+                path += f".{part}"
+                data = data.get(keys.get(part))
+    return path
 
 
 def models_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -54,7 +54,7 @@ def _trim(cell: str) -> str:
         cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
     cell = cell.strip()
     # ="007" is how a CSV keeps a spreadsheet from dropping the zeros.
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+    return cell[2:-1].replace('""', '"') if cell.startswith('="') and cell.endswith('"') else cell
 
 
 def _split(text: str, delimiter: str, path: Path) -> Iterator[Row]:

@@ -75,7 +75,7 @@ def _read(place: int, text: str, column: Column) -> Heading | None:
     folded = text[:100].casefold()
     readings = [(folded, "")]
     if bracketed := re.fullmatch(r"(.*?)[(\[](.*)[)\]]\W*", folded, re.DOTALL):
-        readings.append((bracketed[1], bracketed[2].strip()))
+        readings.insert(0, (bracketed[1], bracketed[2].strip()))
     elif (suffixed := re.fullmatch(r"(.*)[\s_/,.-](\S+)", folded)) and suffixed[2] in column.units:
         readings.append((suffixed[1], suffixed[2]))
     for name, note in readings:

@@ -39,6 +39,7 @@ def test_a_site_file_from_windows(load, encoding):
         (SITE.replace("5800", "nan"), "velocity.vp: .*finite"),
         (SITE.replace("5800", "5800,5"), "line 4: not valid TOML: .*decimal point"),
         (SITE.replace('"Söd"', "“Söd”"), "line 2: .*straight quotes"),
+        (SITE + '[[alarm]]\nname = "a"\nkind = "ppv"\nlimit = 0', r"alarm\[1\].limit: .*greater than 0"),
         (SITE + "VP = 1", "'vp' is given twice"),
         (SITE + '[locator]\nguards = ["AA"]', "locator.guards: 'AA' is not in the sensor table"),
         (SITE.replace("[v", "bounds = [[1, 0], [0, 1], [0, 1]]\n[v"), r"site.bounds\[1\]: the lower end"),
