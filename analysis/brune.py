@@ -9,6 +9,7 @@ from ..core.arrays import Floats
 from .spectra import BAND_RATIO, Spectra
 
 _MARGIN = 1.5  # a corner is resolved only this far inside the band
+_FARTHEST = 5.5
 _LOWEST_Q = 10.0
 _OUTLIER = 3.0  # times the median; such a level is another event's, or a wrong sensitivity's
 _TRIALS = np.linspace(0.0, 1.0, 96)
@@ -37,10 +38,14 @@ class Fit:
 
 def fit_phase(spectra: Spectra, phase: int, fit_q: bool) -> Fit | None:
     """One corner, and one Q if asked, for all instruments; a level for each, as radiation differs."""
-    rows = np.count_nonzero(spectra.weight[phase], axis=1) >= 3
+    weight, frequency = spectra.weight[phase], spectra.frequency
+    # Far above the strongest band a spectrum shows the path and the mounting, and no longer the source.
+    strongest = frequency[(weight * spectra.moment[phase] ** 2 * frequency**3).argmax(axis=1)]
+    weight = weight * (frequency <= _FARTHEST * strongest[:, None])
+    rows = np.count_nonzero(weight, axis=1) >= 3
     if not rows.any():
         return None
-    weight, loss, frequency = spectra.weight[phase, rows], spectra.loss[phase, rows], spectra.frequency
+    weight, loss = weight[rows], spectra.loss[phase, rows]
     logs = np.log(np.where(weight > 0, spectra.moment[phase, rows], 1.0))
     votes = np.count_nonzero(weight, axis=0)
     seen = np.flatnonzero(votes >= votes.max() / 3)
