@@ -1,14 +1,22 @@
 """The routes of the HTTP server."""
 
+from pathlib import Path
+
 from prometheus_client.exposition import choose_encoder
 from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware.gzip import GZipMiddleware
 from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
-from starlette.routing import Route
+from starlette.routing import Mount, Route
 from starlette.types import ASGIApp
 
+from ...core.errors import InputError
 from .access import Access
+from .api import Api
 from .monitored import Monitored
+
+_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 
 def build_app(daemon: Monitored, token: str | None) -> ASGIApp:
@@ -20,5 +28,27 @@ def build_app(daemon: Monitored, token: str | None) -> ASGIApp:
         healthy, reasons = daemon.healthy()
         return JSONResponse({"healthy": healthy, "reasons": list(reasons)}, 200 if healthy else 503)
 
-    app = Starlette(routes=[Route("/metrics", metrics), Route("/healthz", healthz)])
-    return Access(app, token, public={"/healthz"})
+    files = [file for file in (Path(__file__).parent / "static").iterdir() if file.suffix in _MEDIA_TYPES]
+    # These tell nothing of the mine, and the page must load before it can ask for the token.
+    public = [Route("/healthz", healthz), *map(_file_route, files)]
+    app = Starlette(
+        routes=[Mount("/api/v1", routes=Api(daemon).routes()), Route("/metrics", metrics), *public],
+        exception_handlers={InputError: _error, HTTPException: _error},
+    )
+    return Access(GZipMiddleware(app, minimum_size=4096, compresslevel=1), token, {r.path for r in public})
+
+
+def _file_route(file: Path) -> Route:
+    """Read once, so that an upgrade on disk cannot pair a new page with a running older API."""
+    content = file.read_bytes()
+
+    async def endpoint(request: Request) -> Response:
+        return Response(content, media_type=_MEDIA_TYPES[file.suffix])
+
+    return Route("/" if file.name == "index.html" else f"/static/{file.name}", endpoint)
+
+
+async def _error(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return JSONResponse({"error": error.detail}, error.status_code, error.headers)
+    return JSONResponse({"error": str(error)}, 400)

@@ -6,6 +6,8 @@ from typing import Any, Protocol
 from prometheus_client import CollectorRegistry
 
 from ...core.site import Site
+from ...locator.models import Medium
+from ..store import Store
 
 
 class Monitored(Protocol):
@@ -13,6 +15,12 @@ class Monitored(Protocol):
 
     @property
     def site(self) -> Site: ...
+
+    @property
+    def store(self) -> Store: ...
+
+    @property
+    def medium(self) -> Medium: ...
 
     @property
     def registry(self) -> CollectorRegistry: ...

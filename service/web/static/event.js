@@ -1,0 +1,118 @@
+// One event: what it was, how well that is known, and its arrivals.
+
+import { choose } from "./address.js";
+import { get } from "./api.js";
+import { position } from "./camera.js";
+import { decimalsFor } from "./canvas.js";
+import { byId, element } from "./dom.js";
+import { clock, day, fixed, milliseconds, quantity, secondsBetween, words, year } from "./format.js";
+import { showRecords } from "./records.js";
+import { largestError } from "./uncertainty.js";
+
+const SIZES = [
+  ["moment", "Seismic moment", "N m"],
+  ["energy", "Radiated energy", "J"],
+  ["corner_frequency", "Corner frequency", "Hz"],
+  ["source_radius", "Source radius", "m"],
+  ["stress_drop", "Stress drop", "Pa"],
+  ["apparent_stress", "Apparent stress", "Pa"],
+];
+let openId;
+
+function facts(event, site) {
+  const size = event.size ?? {};
+  const error = largestError(event.covariance);
+  const decimals = decimalsFor((site.aperture || 1000) / 1000);
+  const strongest = Object.entries(size.ppv ?? {}).sort((a, b) => b[1] - a[1])[0];
+  const used = event.arrivals.filter((arrival) => arrival.used).length;
+  const rows = [
+    ["Origin time, UTC", event.time, "wide"],
+    ["East, north, up (m)", event.x != null && position(event).map((v) => fixed(v, decimals)).join(",  "), "wide"],
+    ["Zone", event.zone],
+    ["Error, 95%", error != null && `±${quantity(error, "m", 2)}`],
+    ["RMS residual", event.rms != null && quantity(event.rms, "s", 2)],
+    ["Arrivals used", `${used} of ${event.arrivals.length}`],
+    ["Method", event.method],
+    ["Mw at least", size.minimum_magnitude != null && fixed(size.minimum_magnitude, 1)],
+    ["Local magnitude", size.local_magnitude != null && fixed(size.local_magnitude, 1)],
+    ["Relative magnitude", size.relative_magnitude != null && fixed(size.relative_magnitude, 1)],
+    ...SIZES.map(([key, name, unit]) => [name, size[key] != null && quantity(size[key], unit, 2)]),
+    ["Peak velocity", strongest && `${quantity(strongest[1], "m/s", 2)} at ${strongest[0]}`],
+    ["Why this type", event.type_reasons.map(words).join("; "), "wide"],
+  ];
+  return rows
+    .filter(([, value]) => value)
+    .map(([name, value, width]) => element("div", width, element("dt", "", name), element("dd", "", value)));
+}
+
+function doubts(event) {
+  const unplaced = event.status !== "located" && `Not located${event.reason ? `: ${event.reason}` : ""}`;
+  const flags = [...event.flags, ...(event.size?.flags ?? [])].map(words);
+  return [unplaced, ...flags].filter(Boolean).map((text) => element("li", "", text));
+}
+
+function arrivalRows(event, site) {
+  const places = new Map(site.sensors.map((sensor) => [sensor.name, position(sensor)]));
+  const distance = (name) =>
+    event.x == null || !places.has(name) ? null : Math.hypot(...position(event).map((v, i) => v - places.get(name)[i]));
+  const number = (text) => element("td", "number", text);
+  return [...event.arrivals]
+    .sort((a, b) => a.time.localeCompare(b.time))
+    .map(({ sensor, phase, picked_as: picked, time, residual, snr, used }) =>
+      element(
+        "tr",
+        used ? "" : "muted",
+        element("td", "", sensor),
+        element("td", "", picked === phase ? phase : `${phase}, picked as ${picked}`),
+        number(quantity(distance(sensor), "m")),
+        number(quantity(secondsBetween(event.time, time), "s", 4)),
+        number(quantity(residual, "s", 2)),
+        number(fixed(snr, 1)),
+        element("td", "", used ? "used" : "not used"),
+      ),
+    );
+}
+
+function fill(title, event, site) {
+  byId("event-title").textContent = title;
+  byId("event-doubts").replaceChildren(...(event ? doubts(event) : []));
+  byId("event-facts").replaceChildren(...(event ? facts(event, site) : []));
+  byId("arrivals").replaceChildren(...(event ? arrivalRows(event, site) : []));
+  showRecords(event);
+}
+
+/** Opens the event with this id, or closes the panel. `opened` gets the event, or null while there is none. */
+export async function openEvent(id, site, opened) {
+  if (id === openId) return;
+  openId = id;
+  document.querySelector("main").classList.toggle("one-event", Boolean(id));
+  byId("event-id").textContent = id ?? "";
+  byId("copy-link").textContent = "Copy link";
+  fill("Loading", null);
+  opened(null);
+  if (!id) return;
+  scrollTo(0, 0);
+  const event = await get(`events/${encodeURIComponent(id)}`).catch((error) => error);
+  if (id !== openId) return;
+  if (event instanceof Error) return fill(event.status === 404 ? "No such event" : `Not shown: ${event.message}`, null);
+  const time = milliseconds(event.time);
+  const spread = event.size?.magnitude_sigma ? ` ±${fixed(event.size.magnitude_sigma, 2)}` : "";
+  const size = event.magnitude == null ? "" : ` Mw ${fixed(event.magnitude, 1)}${spread}`;
+  fill(`${words(event.type)}${size} · ${day(time)} ${year(time)} ${clock(time)}`, event, site);
+  opened(event);
+}
+
+byId("close-event").addEventListener("click", () => choose({ event: null }));
+addEventListener("keydown", ({ key }) => key === "Escape" && openId && choose({ event: null }));
+byId("copy-link").addEventListener("click", async ({ target }) => {
+  const link = new URL(`#${new URLSearchParams({ event: openId })}`, location.href).href;
+  try {
+    await navigator.clipboard.writeText(link);
+    target.textContent = "Copied";
+  } catch {
+    // Browsers keep the clipboard from pages served over plain HTTP on a network.
+    byId("event-id").textContent = link;
+    getSelection().selectAllChildren(byId("event-id"));
+    target.textContent = document.execCommand("copy") ? "Copied" : "Link selected";
+  }
+});

@@ -1,0 +1,84 @@
+// The top of the page: the clock, the alarms, and why what is shown may not be the present.
+
+import { byId, element, refill } from "./dom.js";
+import { clock, counted, day, duration, milliseconds, moment, quantity, words, year, zoneName } from "./format.js";
+
+export const CONNECTION_PATIENCE = 5;
+const LIVE_WITHIN = 120;
+
+/** Why the page cannot be trusted, as a title and a sentence, or null. The gravest cause comes first. */
+export function stall({ status, silence, locked, eventsError }) {
+  if (locked) return ["Token needed", "Nothing is shown until the site's access token is given."];
+  if (silence > CONNECTION_PATIENCE) {
+    return ["No connection", `The service has not answered for ${duration(silence)}. Events and alarms may be missing.`];
+  }
+  if (!status) return null;
+  if (!status.healthy) return ["Monitoring has stalled", `${words(status.reasons.join("; "))}.`];
+  if (status.data_age > status.stale_after) {
+    return ["No data", `No samples for ${duration(status.data_age)}. The mine is not being monitored.`];
+  }
+  if (!status.database) return ["Events not updating", "The database is down. Alarms are still current."];
+  if (eventsError) return ["Events not updating", `They could not be read: ${eventsError.message}.`];
+  return null;
+}
+
+function alarmCard({ name, kind, zone, message, since, details }, now) {
+  const when = (time) => `${moment(milliseconds(time), now)} ${zoneName(milliseconds(time))}`;
+  const exclusion = details.radius != null;
+  const times = [`Since ${when(since)}`];
+  if (details.earliest_end) times.push(`earliest end ${when(details.earliest_end)}`);
+  if (details.estimated_end) times.push(`estimated end ${when(details.estimated_end)}`);
+  const title = exclusion ? `Exclusion ${quantity(details.radius, "m")}` : words(name || kind);
+  return element(
+    "div",
+    exclusion ? "alarm exclusion" : "alarm",
+    element("strong", "", zone ? `${title} · ${zone}` : title),
+    element("p", "", message),
+    element("p", "times", times.join(" · ")),
+  );
+}
+
+function showAlarms(alarms, known, now) {
+  const isExclusion = (alarm) => Number(alarm.details.radius != null);
+  const ordered = [...alarms].sort((a, b) => isExclusion(b) - isExclusion(a) || b.since.localeCompare(a.since));
+  byId("alarms").classList.toggle("many", alarms.length > 3);
+  refill(byId("alarms"), [ordered, known, day(now)], () => {
+    if (alarms.length) return ordered.map((alarm) => alarmCard(alarm, now));
+    return [known ? element("p", "quiet", "✓ No alarms") : element("p", "quiet unknown", "? Alarm state unknown")];
+  });
+}
+
+function linkState(status, trouble) {
+  if (trouble) return "Not live";
+  if (!status) return "Connecting";
+  if (!status.data_time) return "Waiting for data";
+  const behind = (milliseconds(status.now) - milliseconds(status.data_time)) / 1000;
+  if (Math.abs(behind) <= Math.max(LIVE_WITHIN, status.stale_after)) return "Live";
+  return `Data ${duration(Math.abs(behind))} ${behind > 0 ? "behind" : "ahead of"} the clock`;
+}
+
+export function showNotices(site, status, trouble, now) {
+  const alarms = status?.alarms ?? [];
+  const alarmsCurrent = Boolean(status?.data_time) && (!trouble || trouble[0] === "Events not updating");
+  showAlarms(alarms, alarmsCurrent, now);
+  refill(byId("stalls"), trouble, () =>
+    trouble ? [element("div", "stall", element("strong", "", trouble[0]), element("span", "", trouble[1]))] : [],
+  );
+  document.body.classList.toggle("stalled", Boolean(trouble));
+
+  const state = linkState(status, trouble);
+  byId("link-state").textContent = state;
+  byId("link-state").classList.toggle("live", state === "Live");
+  if (status?.data_time) {
+    byId("clock").textContent = clock(now);
+    byId("clock-date").textContent = `${day(now)} ${year(now)}\ndata time, ${zoneName(now)}`;
+  }
+  byId("site-name").textContent = site?.name ?? "Stopewatch";
+  const warning = trouble?.[0].toUpperCase() ?? (alarms.length ? counted(alarms.length, "alarm").toUpperCase() : null);
+  document.title = [warning, site?.name, "Stopewatch"].filter(Boolean).join(" · ");
+}
+
+/** Proof that the script still runs; see #frozen in notices.css. */
+export function windDeadMansSwitch() {
+  for (const animation of byId("frozen").getAnimations()) animation.currentTime = 0;
+}
