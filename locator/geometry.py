@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Floats
+from .fit.problem import kernel
 
 
 class Shape(NamedTuple):
@@ -18,7 +19,7 @@ class Shape(NamedTuple):
     def mirror(self, point: Floats) -> Floats:
         """The image of a point in the plane that fits the sensors best."""
         normal = self.axes[0]
-        return point - 2 * ((point - self.centre) @ normal) * normal
+        return point - 2 * float((point - self.centre).dot(normal)) * normal
 
     def rival_flag(self, point: Floats, rival: Floats) -> str:
         """The name of the doubt that a second solution raises."""
@@ -35,10 +36,42 @@ class Shape(NamedTuple):
 
 
 def shape_of(positions: Floats, free: list[int]) -> Shape:
-    centre = positions.sum(axis=0) / len(positions)
-    offsets = positions - centre
-    if len(free) < 3:
-        offsets = offsets[:, free]
-    squares, vectors = np.linalg.eigh(offsets.T @ offsets)
-    axes = vectors.T if len(free) == 3 else vectors.T @ np.eye(3)[free]
-    return Shape(centre, axes, [(max(square, 0.0) / len(positions)) ** 0.5 for square in squares.tolist()])
+    table = _principal_axes(positions, 0 in free, 1 in free, 2 in free)
+    return Shape(table[3, :3], table[: len(free), :3], table[: len(free), 3].tolist())
+
+
+@kernel
+def _principal_axes(positions: Floats, x_free: bool, y_free: bool, z_free: bool) -> Floats:
+    """Rows (axis, spread), thinnest first and those of fixed coordinates last; then the centre.
+
+    Jacobi's rotations, because for every event LAPACK's overhead would outweigh the location itself.
+    """
+    table, moments, free = np.zeros((4, 4)), np.zeros((3, 3)), (x_free, y_free, z_free)
+    for a in range(3):
+        table[a, a] = 1.0
+        for i in range(len(positions)):
+            table[3, a] += positions[i, a]
+        table[3, a] /= len(positions)
+    for a in range(3):
+        for b in range(3):
+            for i in range(len(positions) if free[a] and free[b] else 0):
+                moments[a, b] += (positions[i, a] - table[3, a]) * (positions[i, b] - table[3, b])
+    for turn in range(18):
+        a, b = turn % 3, (turn + 1) % 3
+        if abs(moments[a, b]) > 1e-17 * (moments[a, a] + moments[b, b]):
+            angle = 0.5 * math.atan2(2 * moments[a, b], moments[a, a] - moments[b, b])
+            cos, sin = math.cos(angle), math.sin(angle)
+            for matrix in (moments, table):
+                for c in range(3):
+                    one, other = matrix[a, c], matrix[b, c]
+                    matrix[a, c], matrix[b, c] = cos * one + sin * other, cos * other - sin * one
+            for c in range(3):
+                one, other = moments[c, a], moments[c, b]
+                moments[c, a], moments[c, b] = cos * one + sin * other, cos * other - sin * one
+    for a in range(3):
+        table[a, 3] = math.sqrt(abs(moments[a, a]) / len(positions)) if free[a] else np.inf
+    for a in (0, 1, 0):
+        if table[a, 3] > table[a + 1, 3]:
+            for c in range(4):
+                table[a, c], table[a + 1, c] = table[a + 1, c], table[a, c]
+    return table

@@ -65,21 +65,20 @@ class Hits:
         except KeyError as error:
             name = error.args[0]
             raise InputError(f"{name!r} is not in the sensor table; {suggest(name, site.index)}") from None
-        self.positions: Floats = site.positions[sensors]
+        self.positions: Floats = site.positions.take(sensors, axis=0)
+        self.places = [site.sensors[name].position for name in self.slots]
+        """The same as tuples, for sums too small to be worth NumPy's overhead."""
         self.bounds = site.bounds
         if options.fixed_depth is not None:
             self.bounds = np.vstack([self.bounds[:2], [options.fixed_depth] * 2])
         self.limits: list[list[float]] = self.bounds.tolist()
         self.free = [axis for axis, (low, high) in enumerate(self.limits) if high > low]
         """The coordinates to be found."""
-        self.aperture = math.hypot(*(max(axis) - min(axis) for axis in self.positions.T.tolist()))
+        self.aperture = math.hypot(*(max(axis) - min(axis) for axis in zip(*self.places, strict=True)))
         """The diagonal of the box round the sensors that were hit, m."""
         self.problem = self._pose(sensors)
-
-    @property
-    def reach(self) -> float:
+        self.reach = self.problem.window * medium.vp
         """The event's own scale of length, m."""
-        return self.problem.window * self.medium.vp
 
     @property
     def times(self) -> Floats:
@@ -102,8 +101,9 @@ class Hits:
 
     def clip(self, point: Sequence[float] | Floats) -> Point:
         """The nearest point inside the bounds."""
-        x, y, z = (min(max(float(point[a]), low), high) for a, (low, high) in enumerate(self.limits))
-        return x, y, z
+        (west, east), (south, north), (bottom, top) = self.limits
+        x, y, z = float(point[0]), float(point[1]), float(point[2])
+        return min(max(x, west), east), min(max(y, south), north), min(max(z, bottom), top)
 
     def inside(self, point: Sequence[float] | Floats) -> bool:
         """Within the bounds, give or take rounding."""
@@ -150,8 +150,8 @@ class Hits:
         table: list[float] = []
         directions: list[float] = []
         for pick, time, given in zip(picks, times, sigmas, strict=True):
-            sigma = max(given, floor) if given else self.sigma
-            trust = min(pick.weight, 1.0) if pick.weight > 1e-6 else 1e-6
+            sigma = self.sigma if not given else given if given > floor else floor
+            trust = 1.0 if pick.weight >= 1 else pick.weight if pick.weight > 1e-6 else 1e-6
             is_s = pick.phase == "S"
             # Few S picks are really P, and a sensor that has the other phase already seldom has it twice.
             other = 0.1 * swap if is_s else swap

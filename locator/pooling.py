@@ -1,20 +1,22 @@
 """What the events of one table have in common: the rock's velocity, and how well each sensor is picked."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from .hits import Hits, Shared
 from .linear import covariance_of, linearise
 from .report import Fit
 
 FEWEST_EVENTS = 10
 SAMPLE = 300  # events looked at; more would add time and little else
-GROSS = 10.0  # sigmas. Lesser outliers are the tail of a sensor's errors; without them it would seem too good
-SHRINKAGE = 8.0  # the mean over all sensors counts as this many residuals of each
+ROUNDS = 4
+LEAST_SIGMA = 1e-12
+SHRINKAGE = 4.0  # the mean over all sensors counts as this many residuals of each
 
 
 def may_share(hits: Hits) -> bool:
@@ -58,22 +60,43 @@ def _sigmas(fits: Sequence[tuple[Hits, Fit]]) -> dict[tuple[str, str], float]:
     events = [(h, f) for h, f in fits if not h.has_sigmas and f.spare >= 4 and "poor_fit" not in f.flags]
     if len(events) < max(FEWEST_EVENTS, 0.5 * len(fits)):
         return {}
-    sums: dict[tuple[str | None, str], Floats] = defaultdict(lambda: np.zeros(2))
-    for hits, fit in events:
-        judged = hits.with_picks(fit.judged(hits))
-        design = linearise(judged, fit.position)[1][judged.rows] / np.array(fit.sigmas)[:, None]
-        design[~np.array(fit.used)] = 0.0
-        prior = [0.0, 0.0, 0.0, 0.0, 1 / (hits.problem.scale_sigma or 1e-9)]
-        covariance = covariance_of(hits, np.vstack([design, prior]), with_scale=True)
-        leverages = (design @ covariance * design).sum(axis=1)
-        for row, pick in enumerate(judged.given):
-            if abs(fit.residuals[row]) < GROSS * fit.sigmas[row]:
-                for name in (pick.sensor, None):
-                    sums[name, pick.phase] += fit.residuals[row] ** 2, 1 - leverages[row]
-    sigmas = {}
-    for phase in "PS":
-        all_squares, all_freedom = sums[None, phase]
-        for name in events[0][0].site.sensors if all_freedom > SHRINKAGE else ():
-            squares, freedom = sums[name, phase] + (SHRINKAGE * all_squares / all_freedom, SHRINKAGE)
-            sigmas[name, phase] = math.sqrt(squares / freedom)
-    return sigmas
+    equations = [_Equations.of(hits, fit) for hits, fit in events]
+    names = list(events[0][0].site.sensors)
+    keys = np.concatenate([event.keys for event in equations])
+    table = np.full(2 * len(names), np.median([np.median(fit.sigmas) for _, fit in events]))
+    # A fit spreads a poor sensor's errors over its neighbours, less so in each round that weighs it down.
+    for _ in range(ROUNDS):
+        parts = np.concatenate([event.refit(table[event.keys]) for event in equations])
+        squares, freedom = (np.bincount(keys, part, 2 * len(names)).reshape(-1, 2) for part in parts.T)
+        # Where a phase has few picks, all picks stand in for it.
+        usual = (squares.sum(axis=0) + squares.sum() / freedom.sum()) / (freedom.sum(axis=0) + 1)
+        table = np.sqrt((squares + SHRINKAGE * usual) / (freedom + SHRINKAGE)).ravel() + LEAST_SIGMA
+    return dict(zip(product(names, "PS"), table.tolist(), strict=True))
+
+
+class _Equations(NamedTuple):
+    """One event's used picks, made linear at its solution."""
+
+    hits: Hits
+    keys: Ints
+    """Twice the sensor's row, plus one for S."""
+    slopes: Floats
+    residuals: Floats
+    stretch: float
+    """The factor on travel times, less one."""
+
+    @classmethod
+    def of(cls, hits: Hits, fit: Fit) -> "_Equations":
+        judged, used = hits.with_picks(fit.judged(hits)), np.array(fit.used)
+        keys = 2 * hits.problem.sensors[hits.slot] + fit.phases
+        slopes = linearise(judged, fit.position)[1][judged.rows]
+        return cls(hits, keys[used], slopes[used], np.array(fit.residuals)[used], (fit.scale or 1.0) - 1)
+
+    def refit(self, sigmas: Floats) -> Floats:
+        """Each pick's squared residual under these sigmas, and the share of its variance left in that."""
+        tightness = 1 / (self.hits.problem.scale_sigma or 1e-9)
+        design = np.vstack([self.slopes / sigmas[:, None], [0.0, 0.0, 0.0, 0.0, tightness]])
+        data = np.append(self.residuals / sigmas, -self.stretch * tightness)
+        gain = design @ covariance_of(self.hits, design, with_scale=True)
+        left = (data - gain @ (design.T @ data))[:-1] * sigmas
+        return np.column_stack([left**2, np.maximum(1 - (gain * design).sum(axis=1)[:-1], 1e-6)])

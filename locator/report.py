@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from ..core.arrays import Floats, Point
 from ..core.origins import Origin
 from ..core.picks import Arrival, Pick
@@ -84,12 +82,12 @@ def origin_of(hits: Hits, fit: Fit, method: str) -> Origin:
         flags.append("no_moveout")
 
     kept = [residual for residual, used in zip(fit.residuals, fit.used, strict=True) if used]
-    x, y, z, t = (0.5 * (fit.covariance + fit.covariance.T)).tolist()
+    x, y, z, t = fit.covariance.tolist()
     return Origin(
         status="located",
         time=hits.absolute(fit.time),
         position=position,
-        covariance=((x[0], x[1], x[2]), (y[0], y[1], y[2]), (z[0], z[1], z[2])),
+        covariance=((x[0], x[1], x[2]), (x[1], y[1], y[2]), (x[2], y[2], z[2])),
         time_sigma=math.sqrt(max(t[3], 0.0)),
         zone=_zone_of(hits, position),
         rms=math.hypot(*kept) / math.sqrt(len(kept)),
@@ -97,8 +95,10 @@ def origin_of(hits: Hits, fit: Fit, method: str) -> Origin:
         flags=tuple(dict.fromkeys(flags)),
         vp=hits.medium.vp / fit.scale if fit.scale else None,
         arrivals=tuple(
-            Arrival(pick, "S" if fit.phases[row] else "P", fit.residuals[row], fit.used[row])
-            for pick, row in zip(hits.given, hits.rows, strict=True)
+            [
+                Arrival(pick, "S" if fit.phases[row] else "P", fit.residuals[row], fit.used[row])
+                for pick, row in zip(hits.given, hits.rows, strict=True)
+            ]
         ),
         details=fit.details,
     )
@@ -120,5 +120,5 @@ def _zone_of(hits: Hits, point: Point) -> str | None:
     site = hits.site
     if site.settings.zone:
         return site.zone_at(point)
-    offsets = site.positions - point
-    return list(site.sensors)[int(np.einsum("ij,ij->i", offsets, offsets).argmin())]
+    distances = [math.dist(sensor.position, point) for sensor in site.sensors.values()]
+    return list(site.sensors)[distances.index(min(distances))]

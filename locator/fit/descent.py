@@ -169,3 +169,24 @@ def descend(
             for a in range(4):
                 visited[rung, r, a] = solution[a] if a < 3 else cost
     return results, verdicts
+
+
+@kernel
+def blend(results: Floats) -> Floats:
+    """The best result, with the mean squared error of all about it, each weighted by its evidence."""
+    best = 0
+    for r in range(len(results)):
+        best = r if results[r, SCORE] < results[best, SCORE] else best
+    blended, total = np.zeros(results.shape[1]), 0.0
+    for r in range(len(results)):
+        share = math.exp(results[best, SCORE] - results[r, SCORE])
+        if share > 3e-4:
+            total += share
+            for a in range(UNKNOWNS):
+                for b in range(UNKNOWNS):
+                    k = COVARIANCE + a * UNKNOWNS + b
+                    apart = (results[r, a] - results[best, a]) * (results[r, b] - results[best, b])
+                    blended[k] += share * (results[r, k] + apart)
+    for k in range(len(blended)):
+        blended[k] = results[best, k] if k < COVARIANCE else blended[k] / total
+    return blended

@@ -75,11 +75,13 @@ def cone_roots(hits: Floats, bounds: Floats, basis: Floats, roots: Floats) -> in
 
 
 @kernel
-def consensus(medium: Medium, problem: Problem, rows: Ints, size: int, draws: Floats, width: float) -> Floats:
-    """Solve subsets of `size` of the picks `rows`, and count how far all picks agree, within `width` seconds.
+def consensus(
+    medium: Medium, problem: Problem, rows: Ints, size: int, draws: Floats, width: float, routes: Floats
+) -> int:
+    """Solve subsets of `size` of the picks `rows`, and see how far all picks agree, within `width` seconds.
 
-    `draws` has four numbers in [0, 1) for each subset. Returns rows (x, y, z, origin time, agreement), two
-    for each subset; the agreement of a root that cannot be is -1.
+    `draws` has four numbers in [0, 1) for each subset. The best distinct solutions (x, y, z, origin time)
+    go to the start of the rows of `routes`. Returns how many.
     """
     picks, bounds, count = problem.picks, problem.bounds, len(rows)
     found, times = np.empty((2 * len(draws), 5)), np.empty((len(problem.sensors), 2, 4))
@@ -121,4 +123,19 @@ def consensus(medium: Medium, problem: Problem, rows: Ints, size: int, draws: Fl
                 as_s = gains[i, 1] - sharpness * (lag - problem.scale * times[slot, 1, 0]) ** 2
                 agreement += max(max(as_p, as_s), 0.0)
             found[out, 3], found[out, 4] = origin, agreement if agreement >= 0 else -1.0
-    return found
+
+    for kept in range(len(routes)):
+        best = 0
+        for k in range(len(found)):
+            best = k if found[k, 4] > found[best, 4] else best
+        if not found[best, 4] > 0:
+            return kept
+        for a in range(4):
+            routes[kept, a] = found[best, a]
+        for k in range(len(found)):
+            apart = 0.0
+            for a in range(3):
+                apart += (found[k, a] - routes[kept, a]) ** 2
+            if not apart > (2 * width * medium.vp) ** 2:
+                found[k, 4] = -1.0
+    return len(routes)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import cycle
 
 import numpy as np
 
@@ -21,10 +22,14 @@ def _halton(index: int, base: int) -> float:
 
 
 # Points that fill a cube evenly however few are taken, each with its own size of cube and first rung.
-_SPREAD = np.array([[_halton(i, base) for base in (2, 3, 5)] for i in range(1, 257)])
-_SIZES = np.resize([0.3, 0.6, 0.3, 1.5, 0.15, 0.6, 0.3, 1e6, 0.3, 0.6, 0.15], (len(_SPREAD), 1))
-_RUNGS = np.resize([1, 0, 1, 2, 1, 0, 2], len(_SPREAD))
-_DRAWS = np.random.RandomState(0).random_sample((1024, 4))  # this generator's stream never changes
+_SPREAD = list(
+    zip(
+        ([_halton(i, base) for base in (2, 3, 5)] for i in range(1, 33)),
+        cycle([0.3, 0.6, 0.3, 1.5, 0.15, 0.6, 0.3, 1e6, 0.3, 0.6, 0.15]),
+        cycle([1, 0, 1, 2, 1, 0, 2]),
+    )
+)
+_DRAWS = np.random.RandomState(0).random_sample((512, 4))  # this generator's stream never changes
 
 
 def ladders(hits: Hits) -> tuple[Floats, Floats]:
@@ -59,31 +64,28 @@ def routes_from(hits: Hits, points: Iterable[Sequence[float] | Floats], rung: in
 
 def spread_routes(hits: Hits, count: int, ladder: Floats) -> Floats:
     """Routes from all round the early hits: most of them near, some from anywhere in the bounds."""
-    early = hits.positions[: max(len(hits.positions) // 2, 4)]
-    centre, half = np.array(hits.clip(early.mean(axis=0))), _SIZES[:count] * hits.reach
-    low, high = np.maximum(centre - half, hits.bounds[:, 0]), np.minimum(centre + half, hits.bounds[:, 1])
-    routes = np.empty((count, 7))
-    routes[:, :3] = low + _SPREAD[:count] * (high - low)
-    routes[:, 3:] = math.nan, hits.problem.scale, 0, len(ladder) - 1
-    routes[:, 5] = _RUNGS[:count]
-    return routes
+    early = hits.places[: max(len(hits.places) // 2, 4)]
+    centre, routes = hits.clip([sum(axis) / len(early) for axis in zip(*early, strict=True)]), []
+    for shares, size, rung in _SPREAD[:count]:
+        point = []
+        for share, middle, (low, high) in zip(shares, centre, hits.limits, strict=True):
+            low, high = max(middle - size * hits.reach, low), min(middle + size * hits.reach, high)
+            point.append(low + share * (high - low))
+        routes.append((*point, math.nan, hits.problem.scale, rung, len(ladder) - 1))
+    return np.array(routes)
 
 
 def consensus_routes(hits: Hits, tries: int, keep: int, ladder: Floats) -> Floats:
     """Routes from the exact solutions of small subsets that the most other picks agree with."""
-    rows, size = list(hits.first_rows("P").values()), len(hits.free) + 1
+    problem, rows, size = hits.problem, list(hits.first_rows("P").values()), len(hits.free) + 1
     if len(rows) < size:
         return np.empty((0, 7))
-    tries = min(tries, 6 * math.comb(len(rows), size) + 4)
-    width = math.hypot(2.5 * hits.sigma, 0.3 * max(0.02, hits.problem.scale_sigma) * hits.problem.window)
-    found = consensus(hits.medium, hits.problem, np.array(rows, dtype=np.int64), size, _DRAWS[:tries], width)
-    last, apart = len(ladder) - 1, 2 * width * hits.medium.vp
-    rung = min(max(round(math.log2(WIDEST * 0.3 * hits.problem.window / width)), 0), last)
-    routes: list[tuple[float, ...]] = []
-    for *point, time, agreement in found[np.argsort(-found[:, 4])[: 5 * keep]].tolist():
-        if agreement > 0 and len(routes) < keep and all(math.dist(point, r[:3]) > apart for r in routes):
-            routes.append((*point, time, hits.problem.scale, rung, last))
-    return np.array(routes).reshape(-1, 7)
+    draws = _DRAWS[: min(tries, 6 * math.comb(len(rows), size) + 4)]
+    width = math.hypot(2.5 * hits.sigma, 0.3 * max(0.02, problem.scale_sigma) * problem.window)
+    last = len(ladder) - 1
+    rung = min(max(round(math.log2(WIDEST * 0.3 * problem.window / width)), 0), last)
+    routes = np.array([(0.0, 0.0, 0.0, 0.0, problem.scale, rung, last)] * keep)
+    return routes[: consensus(hits.medium, problem, np.array(rows, np.int64), size, draws, width, routes)]
 
 
 def sighted_points(hits: Hits) -> list[Floats]:

@@ -54,10 +54,8 @@ def sp_distance(hits: Hits, sensor: str) -> float | None:
 
 def seed(hits: Hits) -> Point:
     """A point of the first-hit zone, drawn towards the second and third hits: where searches start."""
-    early = hits.positions[:3].tolist()
-    shares = (0.6, 0.25, 0.15)[: len(early)]
-    total = sum(shares)
-    return hits.clip([sum(w * p[a] for w, p in zip(shares, early, strict=True)) / total for a in range(3)])
+    early = (hits.places * 3)[:3]
+    return hits.clip([0.6 * a + 0.25 * b + 0.15 * c for a, b, c in zip(*early, strict=True)])
 
 
 def first_guess(hits: Hits) -> Floats:
