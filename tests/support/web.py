@@ -9,7 +9,6 @@ from contextlib import contextmanager
 
 import numpy as np
 from prometheus_client import CollectorRegistry
-
 from stopewatch.core.alarms import Alarm
 from stopewatch.core.blocks import Block
 from stopewatch.core.events import Event

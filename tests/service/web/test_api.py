@@ -7,13 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sqlalchemy import event as sql_event
-from support.web import VP, VS, cube_site, event_at, exclusion, serving
-
 from stopewatch.core.events import Event
 from stopewatch.core.origins import Origin
 from stopewatch.core.time import SECOND, format_time, parse_time
 from stopewatch.drivers.miniseed import decode_blocks
 from stopewatch.service.web.parameters import read_cursor, write_cursor
+from support.web import VP, VS, cube_site, event_at, exclusion, serving
 
 START = parse_time("2025-03-01T06:00:00Z")
 ZONE = "stope '1'; 100% <b>"
@@ -189,4 +188,6 @@ def test_filters_are_answered_from_an_index_alone(tmp_path):
         with engine.connect() as connection:
             for statement, values in list(asked):
                 plan = str(connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {statement}", values).all())
-                assert ("INDEX events_time" in plan or "COVERING INDEX" in plan) and "SCAN events" not in plan, statement
+                assert (
+                    "INDEX events_time" in plan or "COVERING INDEX" in plan
+                ) and "SCAN events" not in plan, statement

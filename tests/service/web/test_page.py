@@ -8,12 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from playwright.sync_api import expect
-
 from stopewatch.core.time import SECOND
 from support.web import TOKEN, cube_site, event_at, exclusion, serving
 
 SENSOR = "<img src=x onerror=alert(1)>"
-ZONE = "</option><script>alert(2)</script> & \"stope\" <b>7"
+ZONE = '</option><script>alert(2)</script> & "stope" <b>7'
 
 # The middles of the patches of one colour on a canvas, in CSS pixels.
 PATCHES = """(canvas, wanted) => {

@@ -3,9 +3,8 @@ import socket
 
 import pytest
 from prometheus_client import Counter
-from support.web import TOKEN, Watched, cube_site, serving
-
 from stopewatch.core.errors import InputError
+from support.web import TOKEN, Watched, cube_site, serving
 
 
 @pytest.fixture(autouse=True)

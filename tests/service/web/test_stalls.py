@@ -3,7 +3,6 @@
 import time
 
 from playwright.sync_api import expect
-
 from stopewatch.core.time import SECOND, format_time
 from support.web import cube_site, exclusion, serving
 
