@@ -46,7 +46,8 @@ def take_spectra(site: Site, records: Records, length: float, speeds: tuple[floa
     lowest, highest = max(lowest, 1.2 / length), min(highest, 0.4 * float(records.rate.max()))
     if highest < lowest * BAND_RATIO**3:
         return None
-    edges = lowest * BAND_RATIO ** np.arange(int(math.log(highest / lowest, BAND_RATIO)) + 1)
+    bands = int(math.log(highest / lowest, BAND_RATIO))
+    edges = np.array([lowest * BAND_RATIO**band for band in range(bands + 1)])
     frequency = np.sqrt(edges[1:] * edges[:-1])
 
     lead = _LEAD * np.minimum(length, 2 * (records.s - records.p)) + 2 / records.rate
@@ -60,7 +61,7 @@ def take_spectra(site: Site, records: Records, length: float, speeds: tuple[floa
     noise = noise * (usable * duration / np.where(usable, quiet, 1.0))[..., None]
 
     gain, passed = _response(records, frequency)
-    complete = duration >= 0.6 * wanted
+    complete = (duration >= 0.6 * wanted) & (records.zero <= np.stack([records.p, records.s]))
     reachable = passed & complete[..., None] & (frequency * duration[..., None] >= 1.2)
     heads = records.heads
     signal, noise = (np.add.reduceat(power / gain**2, heads, axis=1) for power in (signal, noise))

@@ -23,7 +23,7 @@ class CoverageWatch(Watch[CoverageRule]):
         lost = sorted(name for name in sensors if name not in step.healthy)
         count = len(sensors) - len(lost)
         short = count < rule.min_sensors
-        if self.memory.get("short") != short:
+        if self.memory.get("short") != short or self.memory["since"] > step.end:
             self.memory |= {"short": short, "since": step.end}
         lasted = step.end - self.memory["since"]
         message = f"{count} of {len(sensors)} sensors {self.place.words} are healthy"

@@ -14,6 +14,7 @@ from .coverage import CoverageWatch
 from .exclusion import ExclusionWatch
 from .limits import MagnitudeWatch, PpvWatch
 from .rate import RateWatch
+from .tally import SET_BACK
 from .watch import Step, Watch
 
 VERSION = 1
@@ -47,12 +48,12 @@ class AlarmEngine:
         return [alarm for watch in self._watches for alarm in watch.alarms.values()]
 
     def observe(self, event: Event) -> list[Alarm]:
-        now = event.origin.time if self._time is None else max(self._time, event.origin.time)
+        now = max(self._clock(event.origin.time), event.origin.time)
         return self._farewells() + [alarm for watch in self._watches for alarm in watch.observe(event, now)]
 
     def tick(self, time: int, healthy: Collection[str]) -> list[Alarm]:
         """Call it every second or so, and with no healthy sensor while no data come."""
-        start = time if self._time is None else self._time
+        start = self._clock(time)
         self._time = max(start, time)
         now = set(healthy)
         steady = now & self._healthy if self._time - start <= _LONGEST_STEP else set()
@@ -73,6 +74,10 @@ class AlarmEngine:
             | {"rules": {watch.rule.name: watch.state() for watch in self._watches}}
             | {"withdrawn": [alarm.to_json() for alarm in self._withdrawn]}
         )
+
+    def _clock(self, time: int) -> int:
+        """The data time reached. After a clock that ran far ahead, waiting for it would freeze every rule."""
+        return time if self._time is None or time < self._time - SET_BACK else self._time
 
     def _adopt(self, site: Site, saved: dict[str, Any]) -> None:
         watches = []

@@ -6,6 +6,7 @@ from ...core.alarms import Alarm
 from ...core.events import Event
 from ...core.settings.alarms import MagnitudeRule, PpvRule
 from ...core.time import SECOND, format_time
+from .tally import SET_BACK
 from .watch import Step, Watch, best_magnitude, duration
 
 L = TypeVar("L", MagnitudeRule, PpvRule)
@@ -48,7 +49,9 @@ class LimitWatch(Watch[L]):
     def tick(self, step: Step) -> list[Alarm]:
         if not self.alarms or not step.watched(self.place.listeners):
             return []
-        self.memory["quiet"] += max(step.end - max(step.start, self.alarms[""].time), 0) / SECOND
+        last = self.alarms[""].time
+        start = max(step.start, last) if last < step.end + SET_BACK else step.start
+        self.memory["quiet"] += max(step.end - start, 0) / SECOND
         if self.memory["quiet"] < self.rule.hold:
             return []
         return [

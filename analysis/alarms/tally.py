@@ -7,6 +7,9 @@ from typing import Any
 from ...core.arrays import Point
 from ...core.time import SECOND, nanoseconds
 
+SET_BACK = 3600 * SECOND
+"""Data time that falls back by more than this is a clock that was corrected, and not a late event."""
+
 _BINS = 30
 _WELL_WATCHED = 0.9
 _CELLS = 1000
@@ -38,6 +41,8 @@ class Recent:
     def advance(self, now: int) -> tuple[int, float]:
         """Move on, and return the events and the watched seconds that left the window."""
         data, newest = self._data, now // self._width
+        if data["newest"] is not None and now < data["newest"] * self._width - SET_BACK // 2:
+            data |= {"newest": None, "events": [0] * (_BINS + 1), "seconds": [0.0] * (_BINS + 1)}
         shift = 0 if data["newest"] is None else min(max(newest - data["newest"], 0), _BINS + 1)
         if shift or data["newest"] is None:
             data["newest"] = newest

@@ -48,6 +48,18 @@ def test_restarts_at_any_moment_change_nothing():
     assert {alarm["name"] for alarm in logs[0]} == {rule["name"] for rule in RULES}
 
 
+def test_the_rules_recover_from_a_clock_that_ran_years_ahead():
+    drive = Drive(BIG, BLIND, RULES[3] | {"background": 1})
+    drive.engine.tick(T0 + 10**17, ALL[5:])
+    drive.see(event(10**8, magnitude=1.0))
+    assert {alarm.name for alarm in drive.until(50, [event(t) for t in range(20, 40)], ALL[3:])} == {
+        "big",
+        "blind",
+        "swarm",
+    }
+    assert not drive.until(300)
+
+
 def test_the_state_stays_small_however_many_events_come():
     drive, random = Drive(*RULES[3:]), np.random.default_rng(0)
     drive.until(10, [event(1, tuple(point)) for point in random.uniform(0, 5000, (2500, 3)).tolist()])
