@@ -115,6 +115,8 @@ class ChannelQueue:
         size, first = len(block.samples), 0
         if self.end is not None and self.end - block.start >= half:
             first = self._overlap(block, self.end)
+        if self._stepped_at is not None:
+            first += 2  # leave a gap: the samples on either side were not neighbours in the rock
         late = first < size and horizon - block.time_of(first) >= half if block.start < horizon else False
         if late:
             counts.faults["late"] += 1
@@ -173,8 +175,7 @@ class ChannelQueue:
                 self.counts.faults["clock_back"] += 1
                 self._suspect_until, self.counts.timing_suspect = end + _SUSPECT_FOR, True
         if self._stepped_at is not None:
-            # Leave a gap: the samples on either side were not neighbours in the rock.
-            return repeated + 2 if repeated < size else size
+            return repeated
         if not known and self._probes and block.start < self._probes[0][0]:
             self.counts.faults["late"] += 1
             self.counts.timing_suspect = True

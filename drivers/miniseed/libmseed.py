@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymseed
 from numpy.typing import NDArray
+from pymseed.clib import clibmseed, ffi
 from pymseed.logging import begin_operation
 
-_ffi: Any = pymseed.ffi
-_lib: Any = pymseed.clibmseed
+_ffi: Any = ffi
+_lib: Any = clibmseed
 _TYPES = {b"i": np.dtype(np.int32), b"f": np.dtype(np.float32), b"d": np.dtype(np.float64)}
 
 

@@ -4,6 +4,7 @@ import heapq
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from ...core.blocks import Block
@@ -31,12 +32,18 @@ def recording_span(site: Site, paths: Paths) -> tuple[int, int]:
 
 
 def span_of(site: Site, recordings: Sequence[Recording]) -> tuple[int, int]:
+    listed = listed_channels(site, recordings)
+    return min(channel.start for channel in listed), max(channel.end for channel in listed)
+
+
+def listed_channels(site: Site, recordings: Sequence[Recording]) -> list[ChannelSummary]:
+    """Those that the sensor table knows. Raises InputError if there are none."""
     channels = [channel for recording in recordings for channel in recording.channels]
     listed = [c for c in channels if c.sensor in site.sensors and site.sensors[c.sensor].channel(c.channel)]
     if not listed:
         names = ", ".join(list(dict.fromkeys(f"{c.sensor} {c.channel}" for c in channels))[:6])
         raise InputError(f"none of its channels ({names}) is in the sensor table", recordings[0].path)
-    return min(channel.start for channel in listed), max(channel.end for channel in listed)
+    return listed
 
 
 def read_recordings(
@@ -75,12 +82,27 @@ def report_faults(recordings: Iterable[Recording], total: Counter[str] | None = 
             recording.faults.clear()
 
 
+def _guarded_pieces(recording: Recording) -> Iterator[Piece]:
+    """A piece that turns out to be unreadable costs only itself."""
+
+    def load(piece: Piece) -> list[Block]:
+        try:
+            return piece.load()
+        except Exception as error:  # each format's library has its own kinds
+            if not recording.faults["unreadable_part"]:
+                log.warning("%s: %s", recording.path, error)
+            recording.faults["unreadable_part"] += 1
+            return []
+
+    return (piece._replace(load=partial(load, piece)) for piece in recording.pieces())
+
+
 def merge(
     recordings: Sequence[Recording], start: int | None, end: int | None, longest: float = 60.0
 ) -> Iterator[tuple[int, list[Block]]]:
     """Batches of at most `longest` seconds, each with its end: no later batch has an earlier sample."""
     start, end = EARLIEST if start is None else start, LATEST if end is None else end
-    ordered = heapq.merge(*(recording.pieces() for recording in recordings), key=lambda piece: piece.start)
+    ordered = heapq.merge(*map(_guarded_pieces, recordings), key=lambda piece: piece.start)
     pieces: Iterator[Piece] = (piece for piece in ordered if piece.end > start and piece.start < end)
     piece = next(pieces, None)
     loaded: list[tuple[Block, int]] = []  # with the first sample not yet handed on

@@ -66,6 +66,7 @@ class SeedLinkSettings(LiveSettings):
 
 class SeedLinkSource(Source[SeedLinkSettings]):
     Settings = SeedLinkSettings
+    resumes = True
 
     def __init__(self, site: Site, settings: SeedLinkSettings, resume: int | None = None) -> None:
         super().__init__(site, settings, resume)

@@ -2,8 +2,22 @@
 
 from .catalogue import Blast, TrueSource
 from .mine import SimulatedMine
+from .servers.frames import FrameConverter
+from .servers.gcf import GcfSerialDigitizer, ScreamServer
+from .servers.linwave import LinWaveUnits
 from .servers.seedlink import SeedLinkServer
 from .servers.signal import Signal
 from .servers.simulator import Simulator
 
-__all__ = ["Blast", "SeedLinkServer", "Signal", "SimulatedMine", "Simulator", "TrueSource"]
+__all__ = [
+    "Blast",
+    "FrameConverter",
+    "GcfSerialDigitizer",
+    "LinWaveUnits",
+    "ScreamServer",
+    "SeedLinkServer",
+    "Signal",
+    "SimulatedMine",
+    "Simulator",
+    "TrueSource",
+]

@@ -1,7 +1,5 @@
 """A mine whose every sample follows from a seed."""
 
-import csv
-import json
 import math
 import threading
 from collections.abc import Mapping, Sequence
@@ -18,6 +16,7 @@ from ...core.site import Site, make_site
 from ...core.time import SECOND, nanoseconds, sample_time
 from .catalogue import Blast, TrueSource, background, blast_sequence
 from .layout import VS, place_sensors, site_sections
+from .site_files import write_site
 from .waves import Geophones, Wavelets
 
 DEFAULT_START = 1_735_689_600 * SECOND  # 2025-01-01
@@ -148,34 +147,3 @@ def _merged(sections: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in sections.items():
         merged[name] = merged[name] | value if isinstance(merged.get(name), dict) else value
     return merged
-
-
-def write_site(folder: Path, site: Site, sections: Mapping[str, Any]) -> Path:
-    folder.mkdir(parents=True, exist_ok=True)
-    columns = ["azimuth", "dip", "kind", "sensitivity", "natural_frequency", "damping"]
-    with (folder / "sensors.csv").open("w", newline="", encoding="utf-8") as file:
-        table = csv.writer(file, lineterminator="\n")
-        table.writerow(["sensor", "channel", "x", "y", "z", *columns])
-        for sensor in site.sensors.values():
-            for channel in sensor.channels:
-                table.writerow(
-                    [sensor.name, channel.code, *sensor.position, *(getattr(channel, c) for c in columns)]
-                )
-    lines = []
-    for name, section in sections.items():
-        for keys in [section] if isinstance(section, Mapping) else section:
-            lines.append(f"[{name}]" if keys is section else f"[[{name}]]")
-            lines += [f"{key} = {toml_value(value)}" for key, value in keys.items() if value is not None]
-            lines.append("")
-    (folder / "site.toml").write_text("\n".join(lines), encoding="utf-8")
-    return folder / "site.toml"
-
-
-def toml_value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return (
-            "{" + ", ".join(f"{toml_value(key)} = {toml_value(inner)}" for key, inner in value.items()) + "}"
-        )
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(toml_value, value))}]"
-    return json.dumps(str(value) if isinstance(value, Path) else value, ensure_ascii=False)

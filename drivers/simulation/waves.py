@@ -98,7 +98,7 @@ def _double_couple(rng: np.random.Generator) -> Floats:
     return np.outer(normal, slip) + np.outer(slip, normal)
 
 
-def _minimum_phase(log_gain: Floats) -> NDArray[np.complex128]:
+def _minimum_phase(log_gain: NDArray[np.floating]) -> NDArray[np.complex128]:
     """The logarithm of the causal spectrum with this gain, by folding the cepstrum."""
     cepstrum = np.fft.irfft(log_gain)
     half = len(cepstrum) // 2

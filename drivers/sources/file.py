@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Generator
+from pathlib import Path
 
 from pydantic import Field
 
@@ -24,12 +25,15 @@ class FileSettings(DriverSettings):
 
 class FileSource(Source[FileSettings]):
     Settings = FileSettings
-    finite = True
+    finite = resumes = True
+
+    @property
+    def paths(self) -> list[Path]:
+        names = self.settings.path
+        return [self.site.resolve(name) for name in ([names] if isinstance(names, str) else names)]
 
     def read(self) -> Generator[list[Block], None, None]:
-        names, speed = self.settings.path, self.settings.speed
-        paths = [self.site.resolve(name) for name in ([names] if isinstance(names, str) else names)]
-        recordings = open_recordings(paths, self.site)
+        recordings, speed = open_recordings(self.paths, self.site), self.settings.speed
         first = span_of(self.site, recordings)[0]
         first = first if self.resume is None else max(first, self.resume)
         self.heard()

@@ -12,7 +12,12 @@ from .source import DriverSettings, Source
 ENTRY_POINTS = "stopewatch.drivers"
 DRIVERS = {
     "file": "sources.file:FileSource",
+    "folder": "sources.folder:FolderSource",
     "seedlink": "seedlink.source:SeedLinkSource",
+    "gcf-serial": "gcf.serial_source:GcfSerialSource",
+    "scream": "gcf.scream:ScreamSource",
+    "linwave": "linwave:LinWaveSource",
+    "frames": "frames.source:FrameSource",
 }
 """The built-in drivers."""
 

@@ -42,6 +42,8 @@ class LiveSettings(DriverSettings):
     """The pause between attempts to connect doubles up to this, s."""
     max_ahead: float = Field(default=86400.0, gt=0, le=1e9)
     """Samples stamped this far ahead of the computer's clock are dropped, s."""
+    quiet: float = Field(default=0.0, ge=0)
+    """A time without samples that is normal for this source, as between triggered records, s."""
 
 
 @dataclass
@@ -52,17 +54,19 @@ class SourceStatus:
     faults: Counter[str] = field(default_factory=Counter)
 
 
-Settings = TypeVar("Settings", bound=DriverSettings)
+Keys = TypeVar("Keys", bound=DriverSettings)
 
 
-class Source(ABC, Generic[Settings]):
+class Source(ABC, Generic[Keys]):
     """A driver gives its `Settings` and `read`. The rest is done for it."""
 
     Settings: ClassVar[type[DriverSettings]] = LiveSettings
     finite = False
     """Whether the source ends by itself."""
+    resumes = False
+    """Whether it can start from the time `resume`."""
 
-    def __init__(self, site: Site, settings: Settings, resume: int | None = None) -> None:
+    def __init__(self, site: Site, settings: Keys, resume: int | None = None) -> None:
         """Must do no I/O. Raises InputError for settings that do not fit the site."""
         self.site, self.settings = site, settings
         self.resume = resume
@@ -71,6 +75,8 @@ class Source(ABC, Generic[Settings]):
         self.status = SourceStatus()
         self.convoy = Convoy(site)
         self._limits = settings if isinstance(settings, LiveSettings) else None
+        self.quiet = self._limits.quiet if self._limits else 0.0
+        """Seconds without samples that are no cause for alarm."""
         self._last_heard = 0.0
         self._failing = False
 

@@ -5,9 +5,8 @@ import time
 from collections import Counter
 
 import numpy as np
-
 from stopewatch.core.time import SECOND
-from stopewatch.drivers import open_sources
+from stopewatch.drivers import Conditioner, open_sources
 from stopewatch.drivers.joining import join_blocks
 from stopewatch.drivers.simulation import SimulatedMine
 
@@ -75,3 +74,26 @@ def runs(blocks):
 
 def channel_faults(conditioner):
     return sum((counts.faults for counts in conditioner.channels.values()), Counter())
+
+
+def records(blocks, size):
+    """Blocks cut to `size` samples, in time order."""
+    parts = [
+        block.part(first, first + size) for block in blocks for first in range(0, len(block.samples), size)
+    ]
+    return sorted(parts, key=lambda block: block.start)
+
+
+def condition(site, blocks, batch=4):
+    """Push and flush, checking the promises of order and of the horizon on the way."""
+    conditioner, out, ends = Conditioner(site), [], {}
+    for first in [*range(0, len(blocks), batch), None]:
+        horizon = conditioner.horizon or 0
+        for block in (
+            conditioner.flush() if first is None else conditioner.push(blocks[first : first + batch])
+        ):
+            assert block.start > max(horizon, ends.get(block.key, 0)) - SECOND / block.rate / 2
+            ends[block.key] = block.end
+            out.append(block)
+        assert (conditioner.horizon or 0) >= horizon
+    return conditioner, out

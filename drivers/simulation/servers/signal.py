@@ -6,10 +6,11 @@ from itertools import count
 from pathlib import Path
 
 from ....core.blocks import Block, ChannelKey
+from ....core.errors import InputError
 from ....core.site import Site
 from ....core.time import nanoseconds
 from ...recordings.formats import open_recordings
-from ...recordings.merging import merge, span_of
+from ...recordings.merging import listed_channels, merge, span_of
 from ..mine import SimulatedMine
 
 Steps = Iterator[tuple[int, list[Block]]]
@@ -22,6 +23,18 @@ class Signal:
     steps: Callable[[float], Steps]
     """Batches of at most so many seconds, each with its end."""
 
+    def whole_counts(self) -> bool:
+        """Judged by the first samples."""
+        return all(block.samples.dtype.kind != "f" for block in next(self.steps(0.1), (0, []))[1])
+
+    def one_rate(self, protocol: str) -> float:
+        rates = sorted(set(self.rates.values()))
+        if len(rates) > 1:
+            raise InputError(
+                f"{protocol} has one rate for all channels, not {rates[0]:g} and {rates[-1]:g} Hz"
+            )
+        return rates[0]
+
     @classmethod
     def of_mine(cls, mine: SimulatedMine) -> "Signal":
         def steps(seconds: float) -> Steps:
@@ -33,5 +46,10 @@ class Signal:
     @classmethod
     def of_recordings(cls, site: Site, paths: Iterable[str | Path]) -> "Signal":
         recordings = open_recordings(paths, site)
-        rates = {(c.sensor, c.channel): c.rate for recording in recordings for c in recording.channels}
-        return cls(span_of(site, recordings)[0], rates, lambda step: merge(recordings, None, None, step))
+        rates = {(c.sensor, c.channel): c.rate for c in listed_channels(site, recordings)}
+
+        def steps(seconds: float) -> Steps:
+            for end, batch in merge(recordings, None, None, seconds):
+                yield end, [block for block in batch if block.key in rates]
+
+        return cls(span_of(site, recordings)[0], rates, steps)

@@ -17,6 +17,15 @@ from .signal import Signal
 HOST = "127.0.0.1"
 
 
+def unharmed(data: bytes) -> bytes:
+    return data
+
+
+def require_counts(block: Block, protocol: str) -> None:
+    if block.samples.dtype.kind == "f" and (block.samples != block.samples.round()).any():
+        raise InputError(f"{protocol} carries whole counts, but {' '.join(block.key)} has fractions")
+
+
 class Simulator(ABC):
     """Plays a signal from `start()` to `stop()`, or inside a `with` block.
 
@@ -47,6 +56,7 @@ class Simulator(ABC):
         self.stalled = False
         """Set it to fall silent without closing anything."""
         self.client_came = threading.Event()
+        self._began: float | None = None
         self._stop = threading.Event()
         self._player = threading.Thread(target=self._play, name="simulator", daemon=True)
 
@@ -65,6 +75,13 @@ class Simulator(ABC):
 
     @abstractmethod
     def publish(self, blocks: list[Block]) -> None: ...
+
+    def now(self) -> int:
+        """The signal's time at this instant. The first call sets it going."""
+        moment = time.monotonic()
+        self._began = self._began or moment
+        played = nanoseconds(self.backlog + (moment - self._began) * self.speed)
+        return self.signal.start + played if self.speed else self.time
 
     def start(self) -> Self:
         self.bring_up()
@@ -88,7 +105,8 @@ class Simulator(ABC):
             while self.waits_for_client and not self.client_came.wait(0.05):
                 if self._stop.is_set():
                     return
-            first, began = self.signal.start, time.monotonic()
+            self.now()
+            first, began = self.signal.start, self._began or 0.0
             last = None if self.duration is None else first + nanoseconds(self.duration)
             for end, blocks in self.signal.steps(self.step):
                 if last is not None and end > last:
@@ -123,8 +141,8 @@ class Listener:
             return
         try:
             self._server = socket.create_server((HOST, self.port))
-        except OSError as error:
-            raise InputError(f"cannot listen on {HOST}:{self.port}: {error.strerror}") from None
+        except (OSError, OverflowError) as error:
+            raise InputError(f"cannot listen on {HOST}:{self.port}: {error}") from None
         self.port = self._server.getsockname()[1]
         self._server.settimeout(0.2)
         self._thread = threading.Thread(target=self._accept, args=(self._server,), daemon=True)

@@ -1,0 +1,1 @@
+"""Any multichannel converter that sends fixed frames."""

@@ -1,0 +1,1 @@
+"""Güralp's GCF blocks, over a serial line and over Scream."""

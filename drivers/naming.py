@@ -1,0 +1,45 @@
+"""Gives names from the sensor table to channels that come without."""
+
+from ..core.blocks import ChannelKey
+from ..core.errors import InputError, suggest
+from ..core.site import Site
+
+UNNAMED = "1"
+"""The code of a channel that the table does not name. It implies no axis."""
+
+
+def named_channel(site: Site, name: str, key: str) -> ChannelKey:
+    """Read SENSOR or SENSOR.CHANNEL, the value of the setting `key`. Raises InputError."""
+    sensor_name, code = (name, "") if name in site.sensors else name.rpartition(".")[::2]
+    sensor = site.sensors.get(sensor_name)
+    if sensor is None:
+        wrong = sensor_name or name
+        raise InputError(f"{wrong!r} is not in the sensor table; {suggest(wrong, site.sensors)}", key=key)
+    codes = [channel.code for channel in sensor.channels]
+    if not code and len(codes) > 1:
+        raise InputError(f"{name!r} has several channels; name one, as in '{name}.{codes[0]}'", key=key)
+    if code and sensor.channel(code) is None:
+        raise InputError(f"{sensor_name!r} has no channel {code!r}; {suggest(code, codes)}", key=key)
+    return sensor_name, code or codes[0] or UNNAMED
+
+
+def named_channels(site: Site, names: tuple[str, ...], key: str = "channels") -> list[ChannelKey | None]:
+    """As `named_channel` for a digitizer's inputs in order. An empty name leaves that input out."""
+    keys = [named_channel(site, name, key) if name else None for name in names]
+    for name, found in zip(names, keys, strict=True):
+        if found and keys.count(found) > 1:
+            raise InputError(f"{name!r} is named twice", key=key)
+    if not any(keys):
+        raise InputError("name at least one channel", key=key)
+    return keys
+
+
+def channels_in_order(site: Site | None, count: int) -> list[ChannelKey]:
+    """Names for `count` traces: the table's rows in order, or three a sensor if that uses them all."""
+    rows: list[ChannelKey] = []
+    if site is not None:
+        rows = [(s.name, channel.code) for s in site.sensors.values() for channel in s.channels]
+        if count == 3 * len(rows) and not any(code for _, code in rows):
+            return [(sensor, code) for sensor, _ in rows for code in "123"]
+    spare = [(f"trace-{number}", UNNAMED) for number in range(len(rows) + 1, count + 1)]
+    return [(sensor, code or UNNAMED) for sensor, code in rows[:count]] + spare
