@@ -1,1 +1,1 @@
-"""The ZeroMQ feed and its replay. Nothing here imports the numerical libraries, so that clients stay light."""
+"""The ZeroMQ feed and its replay. What a client needs of it imports no numerical library."""

@@ -20,7 +20,8 @@ _SECTIONS = {
     "locator",
     "rock",
     "size",
-    "type",
+    "blasting",
+    "noise",
 }
 
 

@@ -59,7 +59,7 @@ class Spool:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / "spool.sqlite"
-        self._lock = threading.RLock()
+        self._lock, self._marking = threading.RLock(), threading.Lock()
         self.stream: str | None
         """Names the numbering. None until the database has said where it goes on; so long, none is public."""
         self.last: int
@@ -83,7 +83,7 @@ class Spool:
         """The feed has carried every message up to this one."""
         with suppress(ValueError):
             self.published = min(int(os.pread(self._mark, 32, 0)), self.last)
-        self.mark_published(self.published)
+        self._mark_published(self.published)
 
     def close(self) -> None:
         with self._lock:
@@ -101,7 +101,14 @@ class Spool:
                 self._append(entries, checkpoint, needed_from, 0)
             self.last, self.checkpoint = self.last + len(entries), checkpoint
 
-    def mark_published(self, seq: int) -> None:
+    def advance_published(self, previous: int, seq: int) -> bool:
+        """False if the messages were renumbered since `published` was `previous`."""
+        with self._marking:
+            if current := self.published == previous:
+                self._mark_published(seq)
+            return current
+
+    def _mark_published(self, seq: int) -> None:
         """Not synced: it outlives a crash, and after a power cut a few messages go out again."""
         self.published = seq
         with suppress(OSError):
@@ -117,7 +124,8 @@ class Spool:
                 self._db.execute("UPDATE messages SET seq = -seq")
                 values = (stream, self.last + shift, after, checkpoint)
                 self._db.execute("UPDATE state SET stream = ?, last = ?, stored = ?, checkpoint = ?", values)
-            self.mark_published(after)
+            with self._marking:
+                self._mark_published(after)
             self.stream, self.last, self.stored, self.checkpoint = values
 
     def read(self, first: int, last: int, limit: int = 100) -> list[Numbered]:
@@ -127,7 +135,7 @@ class Spool:
 
     def backlog(self, limit: int = 50) -> Backlog:
         """The oldest messages that the database lacks."""
-        query = "SELECT seq, digest, s.body FROM messages JOIN settings s ON settings = digest WHERE seq BETWEEN ? AND ?"
+        query = "SELECT seq, s.* FROM messages JOIN settings s ON settings = digest WHERE seq BETWEEN ? AND ?"
         with self._lock:
             messages = self.read(self.stored + 1, self.last, limit)
             end = messages[-1].seq if messages else self.last
@@ -161,8 +169,10 @@ class Spool:
             done = min(self.stored, self.published) - tail
             unneeded = "seq <= ?1 AND (event IS NULL OR ?2 IS NULL OR time < ?2 OR seq <= ?1 - 10000)"
             # Only a run from the start goes, so that what stays has no holes.
-            kept = f"SELECT coalesce((SELECT seq FROM messages WHERE NOT ({unneeded}) ORDER BY seq LIMIT 1), ?1 + 1)"
-            self._db.execute(f"DELETE FROM messages WHERE seq < ({kept})", (done, needed_from))
+            kept = f"SELECT seq FROM messages WHERE NOT ({unneeded}) ORDER BY seq LIMIT 1"
+            self._db.execute(
+                f"DELETE FROM messages WHERE seq < coalesce(({kept}), ?1 + 1)", (done, needed_from)
+            )
             for seq, entry in enumerate(entries, self.last + 1):
                 if entry.provenance:
                     self._db.execute("INSERT OR IGNORE INTO settings VALUES (?, ?)", entry.provenance)

@@ -1,0 +1,62 @@
+import os
+import time
+
+import pytest
+from support.records import START
+
+from stopewatch.core.time import SECOND
+from stopewatch.service.store.shelf import Shelf
+
+
+def stocked(root, ages, **limits):
+    """Files of 1000 bytes, two to a folder, written so many days ago."""
+    shelf = Shelf(root, **{"max_days": 100, "max_gigabytes": 1} | limits)
+    for number, age in enumerate(ages):
+        path = shelf.path(START + number * 1800 * SECOND, f"f{number}")
+        shelf.write(path, bytes(1000))
+        os.utime(path, (time.time() - age * 86400,) * 2)
+    shelf.survey()
+    return shelf
+
+
+def names(root):
+    return sorted(path.stem for path in root.rglob("*.mseed"))
+
+
+def test_files_past_their_age_go_with_their_folders(tmp_path):
+    shelf = stocked(tmp_path, [9, 8, 7, 1, 0], max_days=5)
+    assert shelf.trim() == 3
+    assert names(tmp_path) == ["f3", "f4"]
+    assert not shelf.path(START, "f0").parent.exists()
+
+
+def test_the_size_limit_holds_as_files_keep_coming(tmp_path):
+    shelf = stocked(tmp_path, [4, 3, 2, 1], max_gigabytes=2.5e-6)
+    for number in range(4, 9):
+        shelf.write(shelf.path(START + 5400 * SECOND, f"f{number}"), bytes(1000))
+        shelf.trim()
+        assert names(tmp_path) == [f"f{number - 1}", f"f{number}"]
+        assert shelf.size == 2000
+
+
+def test_shedding_takes_the_oldest_and_nothing_that_is_not_its_own(tmp_path):
+    (tmp_path / "mine.mseed").write_bytes(b"a user's file")
+    shelf = stocked(tmp_path, [3, 2, 1])
+    assert shelf.shed(lambda: shelf.size > 1000) == 2
+    assert names(tmp_path) == ["f2", "mine"]
+    assert shelf.shed(lambda: True) == 1
+    assert names(tmp_path) == ["mine"]
+
+
+def test_a_write_that_fails_or_was_cut_off_leaves_nothing(tmp_path, monkeypatch):
+    shelf = stocked(tmp_path, [0])
+    shelf.path(START, "f0").with_name(".cut.mseed.part").write_bytes(b"half")
+    shelf.survey()
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="No space"):
+        shelf.write(shelf.path(START, "new"), bytes(10))
+    assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["f0.mseed"]
