@@ -117,7 +117,8 @@ class SeedLinkSource(Source[SeedLinkSettings]):
             # A server that is given a number with a time checks it against the start of that record.
             start = next((s.start for s in read_segments([packet.record], Counter(), unpack=False)), None)
             if start is not None and re.fullmatch(f"({_CODE})?_{_CODE}", f"{network}_{name}"):
-                known.append(Request(network, name, packet.sequence + 1, start))
+                # Asking from a bad clock's future would shut out all that comes once it is mended.
+                known.append(Request(network, name, packet.sequence + 1, min(start, time.time_ns())))
         since = self.resume if self.resume is not None else _LONG_AGO if self.settings.backlog else None
         if known:
             since = sorted(request.time or 0 for request in known)[len(known) // 2] - SECOND

@@ -1,10 +1,11 @@
 """Keeps sources that are catching up side by side."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
-from ...core.blocks import Block
+from ...core.blocks import Block, ChannelKey
 from ...core.site import Site
 from ...core.time import SECOND
 from ..conditioning.conditioner import longest_wait
@@ -43,6 +44,25 @@ class Convoy:
 
     def leave(self, source: Member) -> None:
         self._places = {other: place for other, place in self._places.items() if other is not source}
+
+    def steps(self, blocks: list[Block]) -> Iterator[list[Block]]:
+        """A backlog in short stretches of time, so that sources can take turns. Live batches stay whole."""
+        if len(self._places) < 2:
+            yield blocks
+            return
+        spans: dict[ChannelKey, tuple[int, int]] = {}
+        for block in blocks:
+            start, end = spans.get(block.key, (block.start, block.end))
+            spans[block.key] = min(start, block.start), max(end, block.end)
+        if _median([end - start for start, end in spans.values()]) <= 4 * self._lead:
+            yield blocks
+            return
+        stop = min(block.start for block in blocks)
+        while blocks := [block for block in blocks if block.index_of(stop) < len(block.samples)]:
+            start = min(block.time_of(block.index_of(stop)) for block in blocks)
+            stop = start + 2 * self._lead
+            parts = (block.between(start, stop) for block in blocks if block.start < stop)
+            yield [part for part in parts if len(part.samples)]
 
     def must_wait(self, source: Member, blocks: list[Block]) -> bool:
         places = self._places

@@ -13,6 +13,8 @@ from ..recordings.formats import open_recordings
 from ..recordings.merging import merge, report_faults, span_of
 from .source import DriverSettings, Source
 
+_LONGEST_SILENCE = 10 * SECOND
+
 
 class FileSettings(DriverSettings):
     """Recordings, in any format that `process` reads. The source ends with them."""
@@ -20,7 +22,7 @@ class FileSettings(DriverSettings):
     path: str | tuple[str, ...]
     """A file, folder or pattern, or a list of them."""
     speed: float = Field(default=1.0, ge=0)
-    """Times real time; 0 is as fast as possible."""
+    """Times real time; 0 is as fast as possible. A silence of all channels is cut to ten seconds."""
 
 
 class FileSource(Source[FileSettings]):
@@ -39,8 +41,11 @@ class FileSource(Source[FileSettings]):
         self.heard()
         longest = longest_wait(self.site) / SECOND / 4
         began = time.monotonic()
+        reached = first
         for _, batch in merge(recordings, self.resume, None, min(0.1 * speed or longest, longest)):
-            due = began + (max(block.end for block in batch) - first) / SECOND / speed if speed else began
+            first += max(batch[0].start - reached - _LONGEST_SILENCE, 0)
+            reached = max(block.end for block in batch)
+            due = began + (reached - first) / SECOND / speed if speed else began
             while (pause := due - time.monotonic()) > 0:
                 time.sleep(min(pause, 0.2))
                 yield []

@@ -16,13 +16,14 @@ from pydantic import Field
 from ...core.blocks import Block
 from ...core.settings.base import Section
 from ...core.site import Site
-from ...core.time import format_time, nanoseconds
+from ...core.time import LATEST, format_time
 from ..joining import join_blocks
 from .convoy import Convoy
+from .future import FutureGuard
 
 log = logging.getLogger(__name__)
 
-_QUEUED_BATCHES = 32
+_QUEUED_BATCHES = 32  # for a link that cannot be made to wait
 _FIRST_RETRY = 0.1
 
 
@@ -77,6 +78,7 @@ class Source(ABC, Generic[Keys]):
         self._limits = settings if isinstance(settings, LiveSettings) else None
         self.quiet = self._limits.quiet if self._limits else 0.0
         """Seconds without samples that are no cause for alarm."""
+        self._guard = FutureGuard(self._limits.max_ahead) if self._limits else None
         self._last_heard = 0.0
         self._failing = False
 
@@ -97,7 +99,7 @@ class Source(ABC, Generic[Keys]):
     def batches(self, stop: threading.Event) -> Iterator[list[Block]]:
         """Blocks as they come, and an empty list when none have. Ends on `stop` or at the end of a file."""
         handover: queue.Queue[list[Block] | Exception | None] = queue.Queue(
-            2 if self.finite else _QUEUED_BATCHES
+            4 if self.resumes else _QUEUED_BATCHES
         )
         done = threading.Event()
         reader = threading.Thread(
@@ -115,10 +117,13 @@ class Source(ABC, Generic[Keys]):
                     return
                 if isinstance(item, Exception):
                     raise item
-                while self.convoy.must_wait(self, item) and not stop.wait(0.01):
-                    yield []
-                yield join_blocks(item)
-                self.convoy.delivered(self, item)
+                for batch in self.convoy.steps(join_blocks(item)):
+                    while self.convoy.must_wait(self, batch):
+                        if stop.wait(0.005):
+                            return
+                        yield []
+                    yield batch
+                    self.convoy.delivered(self, batch)
         finally:
             done.set()
             self.convoy.leave(self)
@@ -170,20 +175,15 @@ class Source(ABC, Generic[Keys]):
                     return
 
     def _not_from_the_future(self, blocks: list[Block]) -> list[Block]:
-        """The array's vote cannot outweigh a bad clock that all its sensors share, but the computer's can."""
-        if self._limits is None:
+        if self._guard is None:
             return blocks
-        limit = time.time_ns() + nanoseconds(self._limits.max_ahead)
-        kept = [block for block in blocks if block.start <= limit]
-        if len(kept) < len(blocks):
-            bad = next(block for block in blocks if block.start > limit)
-            stamp = format_time(min(bad.start, 2**63 - 1))
-            self.status.last_error = (
-                f"{bad.sensor} is stamped {stamp}, ahead of this computer by over max_ahead"
-            )
+        kept, ahead = self._guard.split(blocks, time.time_ns(), time.monotonic_ns())
+        if ahead:
+            stamp = format_time(min(ahead[0].start, LATEST))
+            self.status.last_error = f"{ahead[0].sensor} is stamped {stamp}, ahead of this computer's clock"
             if not self.status.faults["clock_ahead"]:
                 log.warning("source %s: %s", self.name, self.status.last_error)
-            self.status.faults["clock_ahead"] += len(blocks) - len(kept)
+            self.status.faults["clock_ahead"] += len(ahead)
         return kept
 
     def _failed(self, error: Exception) -> None:

@@ -75,9 +75,9 @@ def command(
         mine = SimulatedMine(seed, now, channels=channels, rate=rate, event_rate=event_rate)
         played = Signal.of_mine(mine)
     stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
     with _simulator(protocol, played, port, speed=speed, duration=duration) as simulator:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: stop.set())
         if mine and write_site:
             log.info("wrote %s", mine.write_site(write_site, source=simulator.sources))
         click.echo(toml_text({"source": simulator.sources}))

@@ -1,6 +1,9 @@
 import json
+import shutil
 import socket
+import ssl
 import struct
+import subprocess
 import threading
 from collections import Counter
 
@@ -112,6 +115,27 @@ def test_keepalive_is_a_sign_of_life_and_not_data(version):
             taken.sources[0].heard = lambda: (signs.append(1), heard())
             wait_until(lambda: len(signs) >= 3)
     assert (count(taken.blocks), taken.status.reconnects, taken.status.faults) == (3000, 0, {})
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
+def test_tls_checks_the_certificate(tmp_path):
+    request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key -out cert"
+    names = "-subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run([*request.split(), *names.split()], cwd=tmp_path, check=True, capture_output=True)
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    context.load_cert_chain(tmp_path / "cert", tmp_path / "key")
+
+    class Encrypted(SeedLinkServer):
+        def _serve(self, client):
+            with context.wrap_socket(client, server_side=True) as wrapped:
+                super()._serve(wrapped)
+
+    with Encrypted(MINE, speed=0, duration=1) as server:
+        with acquire(server, tls=True) as doubting:
+            wait_until(lambda: doubting.status.last_error)
+        with acquire(server, tls=True, ca_file=str(tmp_path / "cert")) as taken:
+            assert runs(taken.wait_for(30_000)) == runs(played(MINE, 1))
+    assert ("certificate" in doubting.status.last_error, doubting.blocks) == (True, [])
 
 
 def test_refused_login_names_no_password(caplog):

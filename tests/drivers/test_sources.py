@@ -12,6 +12,7 @@ from stopewatch.drivers import Conditioner, driver_settings, open_sources
 from stopewatch.drivers.conditioning.counts import FAULTS
 from stopewatch.drivers.miniseed import encode_blocks
 from stopewatch.drivers.simulation import SeedLinkServer, Signal
+from stopewatch.drivers.sources.future import FutureGuard
 from support.acquisition import Acquisition, count, played, runs, small_mine, wait_until
 
 MINE = small_mine()
@@ -75,6 +76,35 @@ def test_a_clock_that_all_sensors_share_jumps_years_ahead():
         server.publish(later)
         assert runs(taken.wait_for(10_000)) == runs(played(MINE, 2))
     assert taken.status.faults == {"clock_ahead": 5}
+
+
+def test_a_jump_of_an_hour_is_believed_only_if_it_lasts():
+    guard, block = FutureGuard(86400), played(MINE, 1)[0]
+
+    def passes(second, ahead):
+        now = MINE.start + second * SECOND
+        return bool(guard.split([replace(block, start=now + ahead * SECOND)], now, second * SECOND)[0])
+
+    steps = [
+        (0, -500),
+        (1, 0),
+        (2, 3600),
+        (3, 0),
+        (900, 0),
+        (901, 3600),
+        (1400, 3600),
+        (1502, 3600),
+        (1503, 3600),
+    ]
+    assert [passes(*step) for step in steps] == [True, True, False, True, True, False, False, True, True]
+
+
+def test_a_paced_file_does_not_sit_out_a_gap_of_days(tmp_path):
+    blocks = played(MINE, 1)
+    blocks += [replace(block, start=block.start + 10**6 * SECOND) for block in blocks]
+    (tmp_path / "a").write_bytes(encode_blocks(blocks))
+    with Acquisition(site({"driver": "file", "path": str(tmp_path / "a"), "speed": 100})) as taken:
+        assert runs(taken.wait_for(10_000)) == runs(blocks)
 
 
 def test_a_folder_gives_each_file_once_it_is_finished(tmp_path):
