@@ -1,0 +1,82 @@
+"""Lays a channel's blocks on a grid of samples that counts from 1970, so that no result depends on a cut."""
+
+from bisect import bisect_right
+from collections import deque
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.blocks import Block
+from ..core.sensors import Channel
+from ..core.time import SECOND
+
+FINE = 32
+"""Ticks to a sample. A channel's offset from the grid, and a pick, are whole ticks."""
+
+
+class Grid:
+    def __init__(self, rate: float) -> None:
+        top, bottom = float(rate).as_integer_ratio()
+        self._ticks, self._nanoseconds = top * FINE, bottom * SECOND
+
+    def tick(self, time: int) -> int:
+        return (2 * time * self._ticks + self._nanoseconds) // (2 * self._nanoseconds)
+
+    def time(self, tick: int) -> int:
+        return (2 * tick * self._nanoseconds + self._ticks) // (2 * self._ticks)
+
+
+class Lane:
+    """One channel's samples that wait for the trigger."""
+
+    def __init__(self, sensor: str, channel: Channel, grid: Grid) -> None:
+        self.sensor, self.channel, self._grid = sensor, channel, grid
+        self.waiting: deque[tuple[int, NDArray[Any]]] = deque()
+        self.stop: int | None = None
+        """The index after the last sample added."""
+        self.full_scale: float | None = None
+        self.triggers = self.clipped = 0
+        self.trigger_rate = 0.0
+        self._since, self._offsets = [0], [0]
+
+    def add(self, block: Block) -> None:
+        tick, samples, stop = self._grid.tick(block.start), block.samples, self.stop
+        index = (tick + FINE // 2) // FINE
+        if stop is not None:
+            drift = tick - stop * FINE
+            if abs(drift) <= FINE and abs(drift - self._offsets[-1]) <= FINE * 3 // 4:
+                index = stop
+            elif index == stop + 1:  # a drifting clock has slipped by a sample: that is no gap
+                self.waiting.append((stop, samples[:1]))
+        if (offset := tick - index * FINE) != self._offsets[-1]:
+            self._since.append(index)
+            self._offsets.append(offset)
+        self.waiting.append((index, samples))
+        self.stop, self.full_scale = index + len(samples), block.full_scale
+
+    def fill(self, first: int, row: NDArray[np.float32]) -> None:
+        """Write the samples from index `first` into `row`, with NaN for those that are missing."""
+        waiting, stop, done = self.waiting, first + len(row), 0
+        while waiting and (start := waiting[0][0]) < stop:
+            samples = waiting[0][1]
+            low, high = max(start, first), min(start + len(samples), stop)
+            if low < high:
+                if low - first > done:
+                    row[done : low - first] = np.nan
+                row[low - first : high - first] = samples[low - start : high - start]
+                done = high - first
+            if start + len(samples) > stop:
+                break
+            waiting.popleft()
+        if done < len(row):
+            row[done:] = np.nan
+
+    def time(self, tick: int) -> int:
+        """The true time of a place on the grid."""
+        at = max(bisect_right(self._since, tick // FINE) - 1, 0) if len(self._since) > 1 else 0
+        return self._grid.time(tick + self._offsets[at])
+
+    def forget(self, index: int) -> None:
+        if len(self._since) > 1 and (at := bisect_right(self._since, index) - 1) > 0:
+            del self._since[:at], self._offsets[:at]
