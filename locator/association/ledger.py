@@ -1,0 +1,134 @@
+"""The picks that wait for an event, each with the rate at which its sensor makes such picks by chance."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numba import njit
+
+from ...core.arrays import Floats, Ints
+from ...core.picks import Pick
+from ...core.sensors import unit_vector
+from ...core.site import Site
+from ...core.time import SECOND, nanoseconds
+
+TIME, SIGMA, SNR, RATE, WAKE, AS_P, AS_S, EAST, NORTH, UP, CLARITY, WEIGHT, TAKEN, COLUMNS = range(14)
+"""Columns of the table. TIME is seconds after the start of the step. RATE and WAKE add up to the chance
+picks a second. AS_P and AS_S are odds from the pick's motion; CLARITY is the trust in its axis."""
+
+_REMEMBERED = 32  # picks of each sensor
+_LONG_AGO = -(2**62)
+
+
+class Ledger:
+    def __init__(self, site: Site, history: float) -> None:
+        """`history` is how many seconds of picks tell a sensor's rate."""
+        self.site, self._history = site, history
+        self.picks: list[Pick] = []
+        """In time order, like the rows of the arrays."""
+        self.times, self.sensors = np.zeros(0, np.int64), np.zeros(0, np.int64)
+        self.table = np.zeros((0, COLUMNS))
+        self.trust = np.ones(len(site.sensors))
+        """Each sensor's weight: below 1 while it picks far more often than the others."""
+        self._past_times = np.full((len(site.sensors), _REMEMBERED), _LONG_AGO)
+        self._past_snr = np.zeros((len(site.sensors), _REMEMBERED))
+        # Above every possible source lies the surface, where slow ground turns the rays upright.
+        self._on_surface = site.positions[:, 2] > site.bounds[2, 1]
+
+    def admit(self, picks: Sequence[Pick], now: int) -> None:
+        """Add picks in time order, none earlier than those before."""
+        if not picks:
+            return
+        times = np.array([pick.time for pick in picks], np.int64)
+        sensors = np.array([self.site.index[pick.sensor] for pick in picks], np.int64)
+        table = np.zeros((len(picks), COLUMNS))
+        table[:, [SIGMA, SNR, EAST, NORTH, UP, CLARITY]] = [_measures(pick) for pick in picks]
+        _rate(times, sensors, table, self._past_times, self._past_snr, self._history)
+        upright = table[:, CLARITY] * self._on_surface[sensors]
+        steep = table[:, UP] ** 2
+        table[:, AS_P] = 1 + upright * (2.0 * steep**2 - 0.85)
+        table[:, AS_S] = 1 + upright * (1.7 * (1 - steep) ** 2 - 0.85)
+        table[:, CLARITY] -= upright
+        usual, self.trust = self.judge_sensors(now)
+        table[:, WEIGHT] = np.minimum(np.round(usual / table[:, WEIGHT], 1), 1.0).clip(0.1)
+        self.picks += picks
+        self.times, self.sensors = (
+            np.concatenate([self.times, times]),
+            np.concatenate([self.sensors, sensors]),
+        )
+        self.table = np.concatenate([self.table, table])
+
+    def judge_sensors(self, now: int) -> tuple[float, Floats]:
+        """The highest rate of picks that costs a sensor no trust, and each sensor's trust."""
+        ages = (now - np.maximum(self._past_times, now - nanoseconds(self._history))) / SECOND
+        rates = (ages < 0.999 * self._history).sum(axis=1) / np.maximum(ages[:, -1], 1e-9)
+        heard = np.sort(rates[rates > 0])
+        usual = 3 * (heard[(len(heard) - 1) // 2] if len(heard) > 2 else 0.0) + 10 / self._history
+        return usual, np.round(usual / np.maximum(rates, usual), 1).clip(0.1)
+
+    def inherit(self, former: "Ledger") -> None:
+        """Carry on from a ledger of the same sensors."""
+        self.picks, self.times, self.sensors, self.table = (
+            former.picks,
+            former.times,
+            former.sensors,
+            former.table,
+        )
+        self._past_times, self._past_snr, self.trust = former._past_times, former._past_snr, former.trust
+
+    def begin_step(self, start: int) -> None:
+        """Forget the picks before `start`, and count TIME from it."""
+        if gone := int(np.searchsorted(self.times, start)):
+            del self.picks[:gone]
+            self.times, self.sensors, self.table = self.times[gone:], self.sensors[gone:], self.table[gone:]
+        self.table[:, TIME] = (self.times - start) / SECOND
+
+    def labelled(self, row: int, phase: int) -> Pick:
+        """The pick as P (0) or S (1), with the trust that it has earned."""
+        pick, weight = self.picks[row], float(self.table[row, WEIGHT])
+        if phase:
+            return as_s(pick, weight)
+        return pick if weight == 1 else replace(pick, weight=weight)
+
+
+def as_s(pick: Pick, weight: float) -> Pick:
+    """Without the direction, which belongs to P; a polarity along that direction goes with it."""
+    polarity = pick.polarity if pick.azimuth is None else None
+    return Pick(
+        pick.sensor, "S", pick.time, pick.sigma, pick.snr, polarity, None, None, None, pick.channel, weight
+    )
+
+
+def _measures(pick: Pick) -> tuple[float, ...]:
+    if pick.azimuth is None or pick.dip is None:
+        return pick.sigma or 0.0, pick.snr or 10.0, 0.0, 0.0, 0.0, 0.0
+    clarity = min(max((50 - (pick.direction_sigma or 20.0)) / 25, 0.0), 1.0)
+    return pick.sigma or 0.0, pick.snr or 10.0, *unit_vector(pick.azimuth, pick.dip), clarity
+
+
+@njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+def _rate(times: Ints, sensors: Ints, table: Floats, past: Ints, past_snr: Floats, history: float) -> None:
+    """Fill in RATE from the sensor's earlier picks, and WEIGHT with the rate of those about as strong.
+
+    Strong picks are rarer than weak ones, so the rate lies between that of all and that of the strong.
+    """
+    for row in range(len(times)):
+        sensor, product = sensors[row], 1.0
+        for strong in range(2):
+            count, rate, span = 0, 0.0, history
+            for k in range(_REMEMBERED):
+                age = (times[row] - past[sensor, k]) / SECOND + 4 * table[row, SIGMA] + 1e-9
+                if age > history:
+                    break
+                span = age if k == _REMEMBERED - 1 else span
+                if not strong or past_snr[sensor, k] > 0.7 * table[row, SNR]:
+                    count += 1
+                    if count == 3 or count == 8:  # a flurry counts before it has filled the history
+                        rate = max(rate, (count - 2) / age)
+            table[row, WEIGHT] = (count + 1) / span
+            product *= max(rate, (count + 1) / span)
+        table[row, RATE] = math.sqrt(product)
+        for k in range(_REMEMBERED - 1, 0, -1):
+            past[sensor, k], past_snr[sensor, k] = past[sensor, k - 1], past_snr[sensor, k - 1]
+        past[sensor, 0], past_snr[sensor, 0] = times[row], table[row, SNR]
