@@ -1,0 +1,83 @@
+"""`stopewatch process`: the pipeline over recordings."""
+
+import logging
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ._options import format_option
+
+if TYPE_CHECKING:
+    from ...core.events import Event
+    from ..pipeline import Pipeline
+    from ..store import Store
+
+log = logging.getLogger(__name__)
+
+
+@click.command("process")
+@click.argument("site_file", metavar="SITE.toml", type=click.Path(path_type=Path))
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@format_option
+@click.option("--store", "keep", is_flag=True, help="Also add the events to the site's database.")
+def command(site_file: Path, files: tuple[str, ...], format: str, keep: bool) -> None:
+    """Find, locate and size the events in recordings. FILE may be a folder or a glob."""
+    from ...core.site import load_site
+    from ..output import write_events
+    from ..pipeline import Pipeline, replay
+
+    site = load_site(site_file)
+    tally: Counter[str] = Counter()
+    with ExitStack() as stack:
+        progress = stack.enter_context(_progress_bar())
+        pipeline = Pipeline(site, keep_waveforms=keep)
+        events = replay(site, files, progress=progress, pipeline=pipeline)
+        if keep:
+            from ..store import open_store
+
+            events = _stored(events, stack.enter_context(open_store(site)), tally)
+        write_events(_counted(events, tally), format, sys.stdout, site)
+    _summarise(tally, keep, pipeline)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    # Events for the same terminal are printed above the bar; those for a pipe must not pass through it.
+    console = Console(stderr=True, soft_wrap=True)
+    with Progress(console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task("Processing", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _counted(events: Iterable["Event"], tally: Counter[str]) -> Iterator["Event"]:
+    for event in events:
+        tally["noise" if event.type == "noise" else event.origin.status] += 1
+        yield event
+
+
+def _stored(events: Iterable["Event"], store: "Store", tally: Counter[str]) -> Iterator["Event"]:
+    for event in events:
+        tally["stored"] += store.add_event(event)
+        yield event
+
+
+def _summarise(tally: Counter[str], stored: bool, pipeline: "Pipeline | None") -> None:
+    from ..pipeline import troubles
+
+    new = f"; {tally['stored']} new in the database" if stored else ""
+    log.info(
+        "%d located, %d with a zone only, %d noise%s", tally["located"], tally["zone"], tally["noise"], new
+    )
+    for line in troubles(pipeline) if pipeline else ():
+        log.warning("%s", line)

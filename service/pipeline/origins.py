@@ -1,0 +1,60 @@
+"""Turns a group of picks into an origin: the second pass, then the locator."""
+
+import re
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.origins import Origin
+from ...core.picks import Arrival, Pick
+from ...core.site import Site
+from ...core.time import SECOND, format_time
+from ...locator import Locator
+from ...locator.association import Group
+from ...picker import Picker
+
+_WIDTH = 3.0  # sigmas either side of a predicted arrival
+
+
+def second_pass(site: Site, picker: Picker, group: Group, known: int) -> list[Pick]:
+    """Onsets, before the time `known`, for the arrivals that the group lacks."""
+    forecast = group.forecast
+    if forecast is None or not site.settings.trigger.second_pass:
+        return []
+    widths = _WIDTH * forecast.sigmas
+    # A window must not reach the other phase's arrival.
+    widths = np.minimum(widths, 0.4 * np.diff(forecast.times, axis=1))
+    widths[~(forecast.times + widths < (known - forecast.reference) / SECOND)] = 0
+    for pick in group.picks:
+        widths[site.index[pick.sensor], int(pick.phase == "S")] = 0
+    rays = site.positions - forecast.position
+    rays /= np.maximum(np.linalg.norm(rays, axis=1, keepdims=True), 1e-12)
+    return picker.repick(forecast.reference, np.nan_to_num(forecast.times, posinf=0.0), widths, rays)
+
+
+def locate_group(locator: Locator, group: Group, more: Sequence[Pick]) -> Origin:
+    picks = sorted((*group.picks, *more), key=lambda pick: (pick.time, pick.sensor))
+    if group.kind == "pulse":
+        arrivals = tuple(Arrival(pick, "P", None, False) for pick in picks)
+        reason = f"a pulse reached {len(picks)} sensors at once, as no wave through the rock could"
+        return Origin("rejected", picks[0].time, flags=("no_moveout",), reason=reason, arrivals=arrivals)
+    if group.forecast is not None:
+        origin = locator.locate(picks, start=group.forecast.position)
+    elif len(locator.site.sensors) <= 2 and any(pick.phase == "S" for pick in picks):
+        origin = locator.locate(picks)  # a triaxial sensor can locate alone
+    else:
+        reason = f"{len(picks)} picks are too few, or agree too little, to fix a point"
+        origin = replace(locator.locate(picks, "zonal"), reason=reason)
+    origin.details.update(evidence=round(group.evidence, 1), second_pass_picks=len(more))
+    return origin
+
+
+def event_id(group: Group) -> str:
+    """The first trigger pick's time, to the microsecond, and its sensor. Safe in a URL and as a file name."""
+    pick = group.picks[0]
+    name = re.sub(r"[^A-Za-z0-9_]", "", pick.sensor)[:16]
+    if name != pick.sensor:
+        name += f"_{zlib.crc32(pick.sensor.encode(errors='replace')):08x}"
+    return f"{re.sub('[-:]', '', format_time(pick.time)[:-4])}-{name}"

@@ -1,0 +1,28 @@
+"""What went wrong with the samples that a pipeline has been fed, in words."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from .pipeline import Pipeline
+
+
+def troubles(pipeline: Pipeline) -> Iterator[str]:
+    """A line for each kind of trouble; none for a clean recording."""
+    counts, activity = pipeline.conditioner.channels, pipeline.channels()
+    faults = sum((channel.faults for channel in counts.values()), Counter(pipeline.conditioner.faults))
+    if faults:
+        yield "faults: " + ", ".join(f"{name} x {count}" for name, count in sorted(faults.items()))
+    blind = sorted(((c.blind_time, key) for key, c in counts.items() if c.blind_time), reverse=True)
+    if blind:
+        yield "blind time: " + _some([f"{' '.join(key)} {seconds:.3g} s" for seconds, key in blind])
+    heard = {sensor for sensor, _ in counts}
+    if absent := [name for name in pipeline.site.sensors if name not in heard]:
+        yield "no samples from: " + _some(absent)
+    if clipped := [" ".join(key) for key, channel in activity.items() if channel.clipped]:
+        yield "clipped: " + _some(clipped)
+    if skipped := pipeline.dropped["searches"]:
+        yield f"{skipped} picks came too thick to be searched, so events may be missing"
+
+
+def _some(items: Sequence[str], most: int = 8) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
