@@ -19,7 +19,7 @@ from ..core.errors import InputError
 from ..core.time import format_time, parse_time
 from .feed.connection import Connection
 from .feed.ledger import Ledger
-from .feed.wire import DEFAULT_ADDRESS
+from .feed.wire import DEFAULT_ADDRESS, magnitude_or_bound
 
 __all__ = ["Message", "Subscriber"]
 
@@ -138,7 +138,7 @@ class Subscriber:
             self._types and data["type"] not in self._types
         ):
             return False
-        (low, high), magnitude = self._magnitudes, data["magnitude"]
+        (low, high), magnitude = self._magnitudes, magnitude_or_bound(data)
         if magnitude is None:
             return low is None and high is None
         return (low is None or magnitude >= low) and (high is None or magnitude <= high)

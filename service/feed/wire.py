@@ -25,6 +25,13 @@ def alarm_topic(name: str) -> str:
     return f"alarm.{name}"
 
 
+def magnitude_or_bound(event: dict[str, Any]) -> float | None:
+    """For filters. The largest events have only a lower bound, and must not slip through as having none."""
+    if event["magnitude"] is not None:
+        return event["magnitude"]
+    return (event.get("size") or {}).get("minimum_magnitude")
+
+
 def dumps(document: dict[str, Any]) -> str:
     return json.dumps(document, separators=(",", ":"), allow_nan=False)
 

@@ -10,7 +10,10 @@ from .schema import events
 
 @dataclass(frozen=True, slots=True)
 class EventFilter:
-    """Whatever is left out lets every event pass. A limit on magnitude leaves out events without one."""
+    """Whatever is left out lets every event pass.
+
+    A limit on magnitude takes an event's lower bound if it has only that, and leaves out one with neither.
+    """
 
     start: int | None = None
     """The earliest origin time, ns."""

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, insert, update
 
 from ...core.time import parse_time
-from ..feed.wire import dumps
+from ..feed.wire import dumps, magnitude_or_bound
 from . import schema
 from .database import insert_into
 from .filters import as_text
@@ -53,7 +53,9 @@ def put_alarm(connection: Connection, site: str, body: str) -> None:
 
 def _summary(document: Document) -> Document:
     zone = document["zone"]
-    same = {name: document[name] for name in ("type", "status", "magnitude", "x", "y", "z")}
+    same = {name: document[name] for name in ("type", "status", "x", "y", "z")}
+    same["magnitude"] = magnitude_or_bound(document)
+    same["at_least"] = same["magnitude"] != document["magnitude"]
     same["covariance"] = document["covariance"] and json.dumps(document["covariance"], separators=(",", ":"))
     return same | {"time": parse_time(document["time"]), "zone": zone and as_text(zone)}
 

@@ -12,6 +12,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
 )
 
 metadata = MetaData()
@@ -48,6 +49,7 @@ events = Table(
     Column("type", Text, nullable=False),
     Column("status", Text, nullable=False),
     Column("magnitude", Double),
+    Column("at_least", Boolean, nullable=False, server_default=false()),  # the magnitude is a lower bound
     Column("x", Double),
     Column("y", Double),
     Column("z", Double),

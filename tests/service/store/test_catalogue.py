@@ -8,6 +8,7 @@ from support.records import START, event, site_in
 
 from stopewatch.core.blocks import Block
 from stopewatch.core.origins import Origin
+from stopewatch.core.size import Size
 from stopewatch.core.time import SECOND
 from stopewatch.service.store import EventFilter, catalogue, open_store, schema
 
@@ -40,6 +41,12 @@ def test_each_filter_selects(store):
     assert ids(store, min_magnitude=0.0) == ["e2", "e3"]
     assert ids(store, max_magnitude=0.0) == ["e1", "e2"]
     assert store.count(EventFilter(zones=["stope"])) == 2
+
+
+def test_an_event_too_large_to_measure_passes_a_filter_on_magnitude(store):
+    store.add_event(replace(event(1), size=Size(minimum_magnitude=2.1)))
+    assert (ids(store, min_magnitude=2.0), ids(store, max_magnitude=2.0)) == (["e1"], [])
+    assert store.event("e1").magnitude is None
 
 
 def test_paging_neither_skips_nor_repeats_events_of_one_time(store, monkeypatch):

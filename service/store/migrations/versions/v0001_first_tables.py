@@ -33,6 +33,7 @@ def upgrade() -> None:
         *_required(time=sa.BigInteger, type=sa.Text, status=sa.Text),
         *_optional(seq=sa.BigInteger, zone=sa.Text, magnitude=sa.Double),
         *_optional(x=sa.Double, y=sa.Double, z=sa.Double, covariance=sa.Text),
+        sa.Column("at_least", sa.Boolean, nullable=False, server_default=sa.false()),
         sa.PrimaryKeyConstraint("key"),
         sa.UniqueConstraint("site", "id", name="events_id"),
     )
