@@ -65,15 +65,15 @@ def events_figure(site: Site, events: Iterable[Event]) -> Figure:
     for axes, (across, along) in views:
         _draw_site(axes, site, np.reshape(workings, (-1, 2, 3)), across, along)
         for number, marker in enumerate(_MARKERS.values()):
-            chosen = types == number
+            chosen, blast = types == number, marker == _MARKERS["blast"]
             axes.scatter(
                 points[chosen, across],
                 points[chosen, along],
-                area(magnitudes[chosen]) * (4 if marker == "*" else 1),
+                area(magnitudes[chosen]) + (200 if blast else 0),
                 shading.to_rgba(seconds[chosen] / length),
                 marker=marker,
-                edgecolors="0.15",
-                linewidths=0.3,
+                edgecolors="crimson" if blast else "0.15",
+                linewidths=1.2 if blast else 0.3,
                 alpha=0.85,
                 rasterized=len(points) > 5000,
             )
@@ -89,7 +89,7 @@ def events_figure(site: Site, events: Iterable[Event]) -> Figure:
     ]
     key = views[0][0].inset_axes((1 + 1.0 * inch / east, 0, min(north / inch, 4) * inch / east, 1))
     key.set_axis_off()
-    key.legend(handles=handles, loc="upper left", ncols=2, frameon=False, labelspacing=1.0)
+    key.legend(handles=handles, loc="upper left", frameon=False, labelspacing=1.0)
     if start is not None:
         label = f"{unit} after {format_time(start)[:19].replace('T', ' ')} UTC"
         bar = key.inset_axes((0, 0, 1, 0.15 * inch / north))

@@ -95,6 +95,7 @@ class Watched:
         return {
             "data_time": format_time(time.time_ns()),
             "data_age": 0.1,
+            "lag": 0.0,
             "seq": self.seq,
             "database": True,
             "sources": [{"name": "digitizer", "connected": True, "reconnects": 0, "last_error": None}],

@@ -17,6 +17,9 @@ export function stall({ status, silence, locked, eventsError }) {
   if (status.data_age > status.stale_after) {
     return ["No data", `No samples for ${duration(status.data_age)}. The mine is not being monitored.`];
   }
+  if (status.lag > status.stale_after) {
+    return ["Running behind", `Samples have waited ${duration(status.lag)} to be processed. Events and alarms are late.`];
+  }
   if (!status.database) return ["Events not updating", "The database is down. Alarms are still current."];
   if (eventsError) return ["Events not updating", `They could not be read: ${eventsError.message}.`];
   return null;

@@ -22,7 +22,7 @@ export function showSensors({ sensors, sources, alarms }, current) {
   refill(byId("sensors"), chips, () => chips.map(([kind, text]) => element("li", kind, text)));
   byId("summary").textContent = [
     alarms.length && counted(alarms.length, "alarm"),
-    `${working.length} of ${counted(sensors.length, "sensor")} working`,
+    `${working.length} of ${counted(sensors.length, "sensor")} healthy`,
     down.length && `${counted(down.length, "source")} not connected`,
   ].filter(Boolean).join(" · ");
 }

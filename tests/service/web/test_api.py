@@ -12,30 +12,33 @@ from stopewatch.core.origins import Origin
 from stopewatch.core.time import SECOND, format_time, parse_time
 from stopewatch.drivers.miniseed import decode_blocks
 from stopewatch.service.web.parameters import read_cursor, write_cursor
+from support.records import empty_database
 from support.web import VP, VS, cube_site, event_at, exclusion, serving
 
 START = parse_time("2025-03-01T06:00:00Z")
 ZONE = "stope '1'; 100% <b>"
 
 
-@pytest.fixture(scope="module", params=["sqlite", "postgres"])
+@pytest.fixture(scope="module", params=["sqlite", "postgresql"])
 def daemon(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("api")
+    with empty_database(request.param) as url:
+        site = replace(cube_site(folder, zone=ZONE, store={"url": url}), path=folder / "site.toml")
+        with serving(site) as watched:
+            watched.events = catalogue(site)
+            watched.add(*watched.events)
+            yield watched
+
+
+def catalogue(site):
     """Sixty events, three to an instant, every ten seconds."""
-    folder, sections = tmp_path_factory.mktemp("api"), {}
-    if request.param == "postgres":
-        sections["store"] = {"url": request.getfixturevalue("postgres_url"), "state": str(folder)}
-    site = cube_site(folder, zone=ZONE, **sections)
     rng = np.random.default_rng(1)
     events = []
     for k in range(59):
         time, share, magnitude = START + k // 3 * 10 * SECOND, rng.uniform(0.25, 0.75, 3), k * 7 % 60 / 10 - 3
         type = "blast" if k % 5 == 0 else "seismic"
         events.append(event_at(site, f"e{k:02}", time, share, magnitude, type, waveforms=k == 0))
-    events.append(Event("e59", Origin("zone", START + 190 * SECOND, zone=ZONE, reason="three picks")))
-    with serving(site) as watched:
-        watched.add(*events)
-        watched.events = events
-        yield watched
+    return [*events, Event("e59", Origin("zone", START + 190 * SECOND, zone=ZONE, reason="three picks"))]
 
 
 def ids(answer):
@@ -188,6 +191,5 @@ def test_filters_are_answered_from_an_index_alone(tmp_path):
         with engine.connect() as connection:
             for statement, values in list(asked):
                 plan = str(connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {statement}", values).all())
-                assert (
-                    "INDEX events_time" in plan or "COVERING INDEX" in plan
-                ) and "SCAN events" not in plan, statement
+                assert "INDEX events_time" in plan or "COVERING INDEX" in plan, statement
+                assert "SCAN events" not in plan, statement

@@ -14,7 +14,7 @@ from support.web import TOKEN, cube_site, event_at, exclusion, serving
 SENSOR = "<img src=x onerror=alert(1)>"
 ZONE = '</option><script>alert(2)</script> & "stope" <b>7'
 
-# The middles of the patches of one colour on a canvas, in CSS pixels.
+# The middles of the patches of one colour on a canvas.
 PATCHES = """(canvas, wanted) => {
   const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   const patches = [];
@@ -24,7 +24,7 @@ PATCHES = """(canvas, wanted) => {
     const near = patches.find((patch) => Math.hypot(patch[0][0] - x, patch[0][1] - y) < 20);
     near ? near.push([x, y]) : patches.push([[x, y]]);
   }
-  return patches.map((p) => [0, 1].map((k) => p.reduce((sum, v) => sum + v[k], 0) / p.length / devicePixelRatio));
+  return patches.map((p) => [0, 1].map((k) => p.reduce((sum, v) => sum + v[k], 0) / p.length));
 }"""
 SENSOR_COLOUR, P_COLOUR = [0x62, 0xC9, 0xB9], [0xFF, 0xB4, 0x54]
 

@@ -19,6 +19,9 @@ def test_each_kind_of_stall_is_named_and_clears_again(tmp_path, visit):
         expect(page).to_have_title("NO DATA · site · Stopewatch")
         assert stall.bounding_box()["height"] > 100
 
+        daemon.changes = {"lag": 150}
+        expect(stall).to_contain_text("Samples have waited 2 min")
+
         daemon.changes, daemon.reasons = {}, ["the pipeline has stalled"]
         expect(stall).to_contain_text("The pipeline has stalled")
 
