@@ -9,7 +9,6 @@ from dataclasses import replace
 import pytest
 from sqlalchemy import create_engine, make_url
 from sqlalchemy.pool import NullPool
-
 from stopewatch.core.events import Event
 from stopewatch.core.origins import Origin
 from stopewatch.core.picks import Arrival, Pick

@@ -1,0 +1,133 @@
+"""Builds the workers and joins them up."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from typing import Any
+
+from ...core.errors import InputError
+from ...core.site import Site
+from ...drivers import open_sources
+from ...locator.models import build_medium
+from ..feed.sockets import FeedSockets
+from ..store import Store
+from ..store.locations import archive_folder, state_folder
+from ..store.log import MessageLog
+from ..store.shelf import Shelf
+from ..store.spool import Spool
+from ..webhook import Webhooks
+from . import troubles
+from .checkpoint import Checkpoint
+from .detector import Detector
+from .files import Archive, Disks, Filer
+from .host import locked
+from .intake import Intake, make_inbox
+from .publisher import OnMessage, Publisher, Replayer
+from .recorder import Recorder
+from .reloader import Reloader
+from .tallies import Tallies
+from .workers import Worker
+from .writer import Writer
+
+_FAILED_FOR = 60.0  # s that a failure of the pipeline counts against the daemon's health
+
+
+class Crew:
+    """Takes the lock, the files and the ports, and leaves them on `stack`. No thread is started."""
+
+    def __init__(
+        self,
+        store: Store,
+        stack: ExitStack,
+        tallies: Tallies,
+        status: Callable[[], dict[str, Any]],
+        on_message: OnMessage | None,
+    ) -> None:
+        site = store.site
+        if not (sources := open_sources(site)):
+            raise InputError("there is no [[source]] to take samples from", site.path)
+        self.finite = all(source.finite for source in sources)
+        stack.enter_context(locked(state_folder(site)))
+        self.sockets = stack.enter_context(closing(FeedSockets(site)))
+        medium = build_medium(site)
+
+        self.spool = stack.enter_context(closing(Spool(state_folder(site))))
+        database = MessageLog(site)
+        self.writer = Writer(self.spool, database)
+        stack.callback(lambda: self.writer.running or database.disconnect())
+        self.writer.open(self.finite)
+        self.checkpoint = Checkpoint.loads(self.spool.checkpoint).for_sources(site, sources)
+
+        self.disks = Disks(site, _shelves(site, store))
+        self.filers = {name: Filer(name, self.disks, self.finite) for name in self.disks.shelves}
+        self.webhooks = stack.enter_context(closing(Webhooks(site)))
+        self.publisher = Publisher(
+            site, self.sockets, self.writer, self.webhooks, tallies, status, on_message
+        )
+        self.replayer = Replayer(site, self.sockets, self.publisher, self.writer)
+        waveforms, send_early = self.filers.get("waveforms"), self.publisher.send_early
+        self.recorder = Recorder(
+            site, self.checkpoint, self.writer, waveforms, tallies, self._check, send_early
+        )
+
+        self.inbox = make_inbox(self.finite)
+        self.intakes = [Intake(source, self.inbox) for source in open_sources(site, self.checkpoint.resume)]
+        archive = Archive(self.filers["archive"]) if "archive" in self.filers else None
+        self.detector = Detector(
+            site, medium, self.intakes, self.inbox, self.recorder.inbox, archive, tallies
+        )
+        self.reloader = Reloader(self.detector, self._adopt)
+
+    @property
+    def workers(self) -> list[Worker]:
+        """In the order they must end: each after those that feed it."""
+        archive = [filer for name, filer in self.filers.items() if name == "archive"]
+        waveforms = [filer for name, filer in self.filers.items() if name != "archive"]
+        upstream = [*self.intakes, self.detector, *archive, self.recorder, *waveforms]
+        return [*upstream, self.writer, self.publisher, self.replayer, self.disks, self.reloader]
+
+    @property
+    def done(self) -> bool:
+        """The recordings are at their end, and all that came of them is stored."""
+        queued = self.recorder.inbox or self.recorder.unsaved or any(f.queue for f in self.filers.values())
+        stored = self.spool.stream is not None and self.spool.stored == self.spool.last
+        return self.detector.exhausted and not queued and stored
+
+    def stuck(self) -> list[str]:
+        """The workers that have died or stalled, which only a restart can mend."""
+        limit = self.detector.site.settings.daemon.stall
+        found = [f"the {w.name} worker has died" for w in self.workers if w.error]
+        return found + [f"the {w.name} worker has stalled" for w in self.workers if w.idle_for > limit]
+
+    def faults(self) -> list[str]:
+        failure = self.detector.failure
+        recent = failure and time.monotonic() - failure[0] < _FAILED_FOR
+        return self.stuck() + ([f"the pipeline failed ({failure[1]})"] if failure and recent else [])
+
+    def _check(self) -> Iterator[troubles.Finding]:
+        outage = self.detector.site.settings.daemon.outage
+        yield from troubles.check_sources(self.intakes, outage, self.recorder.active)
+        yield from troubles.check_database(self.writer)
+        yield from troubles.check_disks(self.disks, self.filers.values(), self.recorder.problem)
+        yield from troubles.check_workers(self.faults())
+
+    def _adopt(self, site: Site) -> None:
+        self.webhooks.reconfigure(site)
+        try:
+            self.sockets.reload_clients()
+        except InputError as error:
+            raise InputError(f"all but the client keys was reloaded: {error}") from None
+
+
+def _shelves(site: Site, store: Store) -> dict[str, Shelf]:
+    """In the order they are shed."""
+    settings, shelves = site.settings.store, {}
+    if settings.archive.keep:
+        shelves["archive"] = Shelf(
+            archive_folder(site), settings.archive.max_days, settings.archive.max_gigabytes
+        )
+        if shelves["archive"].root == store.shelf.root:
+            raise InputError("the archive needs a folder of its own", site.path, key="store.archive.path")
+    if settings.waveforms.keep:
+        shelves["waveforms"] = store.shelf
+    return shelves

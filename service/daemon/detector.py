@@ -1,0 +1,212 @@
+"""Drives the pipeline, and adds what it cannot know: the wall clock."""
+
+import logging
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from ...core.blocks import Block, ChannelKey
+from ...core.events import Event
+from ...core.site import Site
+from ...core.time import LATEST, SECOND, nanoseconds, parse_time
+from ...drivers.conditioning.conditioner import longest_wait
+from ...locator.models import Medium
+from ..pipeline import Pipeline
+from .files import Archive
+from .intake import Batch, Intake
+from .recorder import Progress
+from .rehearsal import rehearse
+from .sensors import ChannelHealth, SensorHealth, SensorWatch
+from .tallies import Tallies
+from .troubles import allowed_silence
+from .workers import Mailbox, Worker
+
+log = logging.getLogger(__name__)
+
+_JOINED_SAMPLES = 1_000_000
+
+
+class Picture(NamedTuple):
+    """The pipeline as it last stood, for other threads."""
+
+    channels: dict[ChannelKey, ChannelHealth]
+    sensors: dict[str, SensorHealth]
+    stage_seconds: dict[str, float]
+    dropped: dict[str, int]
+    unknown_blocks: int
+
+
+class Detector(Worker):
+    def __init__(
+        self,
+        site: Site,
+        medium: Medium,
+        intakes: Sequence[Intake],
+        inbox: Mailbox[Batch],
+        outbox: Mailbox[Progress | Site],
+        archive: Archive | None,
+        tallies: Tallies,
+    ) -> None:
+        super().__init__("pipeline")
+        self.site, self.medium = site, medium
+        self.changes: Mailbox[tuple[Site, Medium, Callable[[Exception | None], None]]] = Mailbox(1)
+        self.picture = Picture({}, SensorWatch().judge(site, {}, 0, 0), {}, {}, 0)
+        self.data_time: int | None = None
+        self.failure: tuple[float, str] | None = None
+        """When the pipeline last raised, and what."""
+        self.exhausted = False
+        """The recordings have been processed to their end."""
+        self._intakes, self._inbox, self._outbox = intakes, inbox, outbox
+        self._archive, self._tallies = archive, tallies
+        self._finite = all(intake.source.finite for intake in intakes)
+        self._pipeline = self._new_pipeline()
+        self._watch = SensorWatch()
+        self._arrivals: deque[tuple[int, float]] = deque(maxlen=2000)
+        self._flushed = True
+        self._began: int | None = None
+        self._ticked: tuple[float, int | None] = (0.0, None)
+
+    def work(self) -> None:
+        if not self._finite:
+            rehearse()
+        while not self.finishing.is_set():
+            self.beat()
+            self._change_over()
+            ended = all(intake.exhausted for intake in self._intakes)
+            if self._feed(0.0 if ended else 0.1):
+                continue
+            if ended:
+                self._flush(finished=True)
+                self.exhausted = True
+                return
+            self._archive_add([])
+            if not self._flushed and self._blind():
+                self._flush()
+            self._hand_on([])
+        # What a source can send again is better read whole at the next start than cut short now.
+        if not all(intake.source.resumes for intake in self._intakes):
+            while self._feed(0.0):
+                self.beat()
+            self._flush()
+        if self._archive:
+            self._archive.cut()
+
+    def _new_pipeline(self) -> Pipeline:
+        return Pipeline(self.site, self.medium, keep_waveforms=self.site.settings.store.waveforms.keep)
+
+    def _blind(self) -> bool:
+        outage = max(self.site.settings.daemon.outage, longest_wait(self.site) / SECOND)
+        return not self._finite and all(i.silent_for > allowed_silence(i, outage) for i in self._intakes)
+
+    def _feed(self, timeout: float) -> bool:
+        if (first := self._inbox.take(timeout)) is None:
+            return False
+        blocks, count = list(first.blocks), sum(block.samples.size for block in first.blocks)
+        # Behind live sources, one large step costs far less than many small ones.
+        while not self._finite and count < _JOINED_SAMPLES and (more := self._inbox.peek()):
+            if abs(more.blocks[0].start - blocks[0].start) > SECOND // 2:
+                break
+            self._inbox.take()
+            blocks += more.blocks
+            count += sum(block.samples.size for block in more.blocks)
+        self._archive_add(blocks)
+        if self._began is None:
+            self._began = sorted(block.start for block in blocks)[len(blocks) // 2]
+            self._ticked = (0.0, None)
+        self._flushed = False
+        events = self._guarded(lambda: self._pipeline.feed(blocks))
+        if (horizon := self._pipeline.conditioner.horizon) is not None:
+            self._arrivals.append((horizon, first.arrived))
+        self._hand_on(events)
+        return True
+
+    def _flush(self, finished: bool = False) -> None:
+        self._flushed = True
+        events = self._guarded(self._pipeline.flush)
+        if self._archive:
+            self._archive.cut()
+        self._hand_on(events, finished)
+
+    def _archive_add(self, blocks: list[Block]) -> None:
+        if self._archive:
+            self._archive.add(blocks, self._pipeline.settled)
+
+    def _guarded(self, step: Callable[[], list[Event]]) -> list[Event]:
+        """Dying on samples that a restart reads again would blind the mine for good, so start afresh."""
+        try:
+            return step()
+        except Exception as error:
+            if self._finite:
+                raise
+            if self.failure is None or time.monotonic() - self.failure[0] > 60:
+                log.exception("the pipeline failed, and starts again from the next samples")
+            self.failure = time.monotonic(), f"{type(error).__name__}: {error}"
+            self._tallies.dropped["pipeline"] += 1
+            self._pipeline = self._new_pipeline()
+            return []
+
+    def _change_over(self) -> None:
+        if (change := self.changes.take()) is None:
+            return
+        site, medium, done = change
+        try:
+            self._pipeline.reconfigure(site, medium)
+        except Exception as error:
+            return done(error)
+        self.site, self.medium = site, medium
+        self._put(site)
+        self._ticked = (0.0, None)
+        done(None)
+
+    def _hand_on(self, events: list[Event], finished: bool = False) -> None:
+        pipeline, now = self._pipeline, time.monotonic()
+        self.data_time = self.data_time if pipeline.time is None else pipeline.time
+        wall, data = self._ticked
+        due = finished or now - wall >= 1.0 or abs((pipeline.time or 0) - (data or 0)) >= SECOND
+        if not due and not events:
+            return
+        healthy = None
+        if due:
+            self._ticked = now, pipeline.time
+            healthy = self._look()
+        found = [(event, self._arrival_of(event, now)) for event in events]
+        hold = self._archive.hold if self._archive else LATEST
+        # Even the first seconds have a checkpoint, or a crash in them would skip to the present.
+        settled = self._began if pipeline.settled is None else pipeline.settled
+        self._put(Progress(found, settled, pipeline.warmup, healthy, hold, finished))
+
+    def _put(self, item: Progress | Site) -> None:
+        while not self._outbox.put(item, 1, 0.5):
+            self.beat()  # the stall is the recorder's
+
+    def _arrival_of(self, event: Event, now: float) -> float:
+        needed = parse_time(event.origin.details["needed_until"])
+        for horizon, arrived in reversed(self._arrivals):
+            if horizon < needed:
+                break
+            now = arrived
+        return now
+
+    def _look(self) -> set[str] | None:
+        """Renew the picture. Returns the healthy sensors, or None while it is too early to say."""
+        pipeline, blind = self._pipeline, self._blind()
+        activity, channels = pipeline.channels(), {}
+        for key, seen in pipeline.conditioner.channels.items():
+            counts = (seen.last_sample, seen.samples, seen.gaps, seen.blind_time, dict(seen.faults))
+            channels[key] = ChannelHealth(*counts, seen.flat, seen.timing_suspect, rate=seen.rate)
+            if found := activity.get(key):
+                names = ("noise", "triggers", "trigger_rate", "clipped", "weight")
+                channels[key] = channels[key]._replace(**{name: getattr(found, name) for name in names})
+        now = pipeline.time or 0
+        allowed = max(allowed_silence(intake, self.site.settings.daemon.outage) for intake in self._intakes)
+        silent_before = LATEST if blind else now - nanoseconds(allowed) if pipeline.time else -LATEST
+        offset = [name for name, residuals in dict(self._tallies.residuals).items() if residuals.offset]
+        sensors = self._watch.judge(self.site, channels, now, silent_before, offset)
+        unknown = Counter(pipeline.conditioner.faults)["unknown_channel"]
+        self.picture = Picture(
+            channels, sensors, dict(pipeline.stage_seconds), dict(pipeline.dropped), unknown
+        )
+        if pipeline.time is None and not blind:
+            return None
+        return {name for name, sensor in sensors.items() if sensor.usable}

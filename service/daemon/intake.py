@@ -1,0 +1,59 @@
+"""Takes samples from the sources, a thread for each."""
+
+import time
+from typing import Any, NamedTuple
+
+from ...core.blocks import Block
+from ...drivers import Source
+from .workers import Mailbox, Worker
+
+_LIVE_SAMPLES = 8_000_000
+_FILE_SAMPLES = 100_000
+_LEAST_WEIGHT = 2000  # bounds the number of batches too
+
+
+class Batch(NamedTuple):
+    blocks: list[Block]
+    arrived: float
+    """On the monotonic clock."""
+
+
+def make_inbox(finite: bool) -> Mailbox[Batch]:
+    return Mailbox(_FILE_SAMPLES if finite else _LIVE_SAMPLES)
+
+
+class Intake(Worker):
+    """When the inbox is full it waits, and the source's own buffer takes up the slack."""
+
+    def __init__(self, source: Source[Any], inbox: Mailbox[Batch]) -> None:
+        super().__init__(f"source {source.name}")
+        self.source, self._inbox = source, inbox
+        self.samples = 0
+        self.exhausted = False
+        """It was a file, and has been read to its end."""
+        self.record_length = 0.0
+        """The longest block in the last batch, s."""
+        self._heard = time.monotonic()
+
+    @property
+    def silent_for(self) -> float:
+        """Seconds since samples last came, or since the start."""
+        return time.monotonic() - self._heard
+
+    def work(self) -> None:
+        self._heard = time.monotonic()
+        for blocks in self.source.batches(self.finishing):
+            self.beat()
+            if blocks:
+                self._hand_on(blocks)
+        self.exhausted = not self.finishing.is_set()
+
+    def _hand_on(self, blocks: list[Block]) -> None:
+        self._heard = time.monotonic()
+        count = sum(block.samples.size for block in blocks)
+        self.samples += count
+        self.record_length = max((b.samples.size / b.rate for b in blocks if b.rate > 0), default=0.0)
+        batch = Batch(blocks, self._heard)
+        while not self._inbox.put(batch, max(count, _LEAST_WEIGHT), 0.2) and not self.finishing.is_set():
+            self.beat()  # a full inbox is the detector's stall, and no outage
+            self._heard = time.monotonic()
