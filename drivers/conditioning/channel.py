@@ -41,7 +41,7 @@ class ChannelQueue:
         self._late = False
         self._rate, self._time_base = 0.0, ""
         self._origin, self._index = 0, 0
-        self._drift = 0
+        self._run_start = self._drift = 0
         self._probes: deque[tuple[int, float]] = deque(maxlen=512)
         self._last_value = 0.0
         self._stepped_at: int | None = None
@@ -153,6 +153,7 @@ class ChannelQueue:
             self.counts.faults["rate_change"] += 1
         self.cleaner.interrupt(out, gap=self.end is not None and step >= half)
         self._origin, self._index = block.start, 0
+        self._run_start = block.start
         self._rate, self._time_base, self.counts.rate = block.rate, block.time_base, block.rate
 
     def _overlap(self, block: Block, end: int) -> int:
@@ -176,7 +177,7 @@ class ChannelQueue:
                 self._suspect_until, self.counts.timing_suspect = end + _SUSPECT_FOR, True
         if self._stepped_at is not None:
             return repeated
-        if not known and self._probes and block.start < self._probes[0][0]:
+        if not known and block.start < max(self._run_start, self._probes[0][0]):
             self.counts.faults["late"] += 1
             self.counts.timing_suspect = True
         else:

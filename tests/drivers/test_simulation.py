@@ -3,12 +3,11 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from support.acquisition import played, runs
-
 from stopewatch.core.site import load_site
 from stopewatch.core.time import SECOND
 from stopewatch.drivers.simulation import Blast, SimulatedMine, TrueSource, layout
 from stopewatch.drivers.simulation.mine import DEFAULT_START as START
+from support.acquisition import played, runs
 
 
 @pytest.mark.parametrize("rate", [6000.0, 5999.98])

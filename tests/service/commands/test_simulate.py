@@ -4,11 +4,10 @@ import tomllib
 
 import pytest
 from click.testing import CliRunner
-from support.acquisition import Acquisition, played, runs, small_mine
-
 from stopewatch.core.site import load_site
 from stopewatch.drivers.miniseed import encode_blocks
 from stopewatch.service.cli import main
+from support.acquisition import Acquisition, played, runs, small_mine
 
 
 def serve(*arguments):

@@ -1,0 +1,197 @@
+"""Does the daemon hold a large array? Runs `stopewatch run` on the simulated mine over SeedLink on loopback.
+
+    python benchmarks/daemon.py [--channels 256 ...] [--seconds 300]
+
+Prints a JSON line for each number of channels, and exits 1 if one is not held. Needs Linux, for /proc. The
+simulator runs on the same machine and takes its share of it.
+"""
+
+import argparse
+import bisect
+import json
+import math
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import urllib.request
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zmq
+from prometheus_client.parser import text_string_to_metric_families
+from stopewatch.core.blocks import Block
+from stopewatch.core.time import SECOND, parse_time
+from stopewatch.drivers.simulation import SeedLinkServer, SimulatedMine, TrueSource
+
+LEAD_IN, LEAD_OUT = 8, 2
+"""Seconds round the measured ones. At its start the daemon waits 5 s for channels it has not heard yet."""
+
+
+class TimedServer(SeedLinkServer):
+    """Notes when each tenth of a second of samples became available."""
+
+    def __init__(self, mine: SimulatedMine, **options: Any) -> None:
+        super().__init__(mine, **options)
+        self.ends: list[int] = []
+        self.offered: list[float] = []
+
+    def publish(self, blocks: list[Block]) -> None:
+        super().publish(blocks)
+        self.offered.append(time.monotonic())
+        self.ends.append(blocks[0].end)
+
+
+def free_address() -> str:
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        return f"127.0.0.1:{spare.getsockname()[1]}"
+
+
+def metrics(address: str) -> Counter[str]:
+    """Each metric summed over its labels, and the stages one by one."""
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with opener.open(f"http://{address}/metrics", timeout=30) as reply:
+        families = text_string_to_metric_families(reply.read().decode())
+    totals: Any = Counter()
+    for sample in (sample for family in families for sample in family.samples):
+        totals[sample.name.removeprefix("stopewatch_")] += sample.value
+        if sample.name == "stopewatch_stage_seconds_total":
+            totals[f"stage {sample.labels['stage']}"] = sample.value
+    return totals
+
+
+def megabytes(pid: int, field: str) -> float:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith(field)), math.nan)
+
+
+def wait_until_idle(daemon: subprocess.Popen[bytes], address: str) -> float:
+    """Loading and compiling are over. Returns the processor time that they took."""
+    used = -1.0
+    while daemon.poll() is None:
+        time.sleep(1)
+        with suppress(OSError):
+            before, used = used, metrics(address)["process_cpu_seconds_total"]
+            if used - before < 0.15:
+                return used
+    sys.exit(f"the daemon exited with {daemon.returncode}")
+
+
+def listen(address: str, heard: list[tuple[float, bytes]], stop: threading.Event) -> None:
+    with zmq.Context() as context, context.socket(zmq.SUB) as feed:
+        feed.connect(address)
+        feed.subscribe("event.")
+        while not stop.is_set():
+            if feed.poll(100):
+                message = feed.recv_multipart()[1]
+                heard.append((time.monotonic(), message))
+
+
+def recall(truth: list[TrueSource], events: list[dict[str, Any]]) -> float:
+    """The share of sources located within 15 ms and 30 m: being quick by finding nothing must not pass."""
+    located = [e for e in events if e["status"] == "located"]
+    times = np.array([parse_time(event["time"]) for event in located], dtype=np.int64)
+    places = np.array([[event[axis] for axis in "xyz"] for event in located]).reshape(-1, 3)
+    near = (places[np.abs(times - source.time) < 0.015 * SECOND] - source.position for source in truth)
+    return sum(bool((np.linalg.norm(offsets, axis=1) < 30).any()) for offsets in near) / max(len(truth), 1)
+
+
+def measure(folder: Path, channels: int, options: argparse.Namespace) -> dict[str, Any]:
+    start = time.time_ns() // SECOND * SECOND
+    mine = SimulatedMine(
+        1, start, channels=channels, rate=options.rate, event_rate=options.events, quiet=LEAD_IN
+    )
+    duration = LEAD_IN + options.seconds + LEAD_OUT
+    server = TimedServer(
+        mine, duration=duration, miniseed=options.miniseed, record_length=options.record_length
+    )
+    server.bring_up()
+    feed, http = f"tcp://{free_address()}", free_address()
+    sections = {"feed": {"bind": feed}, "http": {"bind": http}}
+    site = mine.write_site(folder, source=server.sources, **sections)
+    heard: list[tuple[float, bytes]] = []
+    stop, memory = threading.Event(), []
+    listener = threading.Thread(target=listen, args=(feed, heard, stop))
+    with subprocess.Popen(
+        [sys.executable, "-m", "stopewatch.service", "run", site], stdout=sys.stderr
+    ) as daemon:
+        try:
+            listener.start()
+            loading = wait_until_idle(daemon, http)
+            own = time.process_time()
+            server.start()
+            while not server.finished.wait(1):
+                memory.append(megabytes(daemon.pid, "VmRSS"))
+            own, totals = time.process_time() - own, metrics(http)
+            cores = (totals["process_cpu_seconds_total"] - loading) / duration
+            # The last few samples of each channel are counted once the daemon gives up waiting for more.
+            deadline = time.monotonic() + 60
+            while totals["channel_samples_total"] < server.samples and time.monotonic() < deadline:
+                time.sleep(3)
+                totals = metrics(http)
+            peak = megabytes(daemon.pid, "VmHWM")
+        finally:
+            stop.set()
+            daemon.terminate()
+            server.stop()
+            listener.join()
+    end = start + (LEAD_IN + options.seconds) * SECOND
+    events, delays = [], []
+    for moment, message in heard:
+        if parse_time((event := json.loads(message))["time"]) < end:
+            step = bisect.bisect_left(server.ends, parse_time(event["details"]["needed_until"]))
+            events.append(event)
+            delays.append(moment - server.offered[min(step, len(server.offered) - 1)])
+    quarters = [float(np.median(part)) for part in np.array_split(memory[LEAD_IN:], 4)]
+    median, p99 = np.percentile(delays or [math.inf] * 2, [50, 99], method="higher").tolist()
+    figures: dict[str, Any] = {
+        "channels": channels,
+        "samples_lost": round(server.samples - totals["channel_samples_total"]),
+        "events": len(events),
+        "recall": recall(mine.sources(start, end), events),
+        "latency_median_s": median,
+        "latency_p99_s": p99,
+        "memory_peak_mb": peak,
+        "memory_growth_mb": quarters[3] - quarters[1],
+        "daemon_cores": cores,
+        "simulator_cores": own / duration,
+        "simulator_behind_s": server.offered[-1] - server.offered[0] - duration + server.step,
+    }
+    figures |= {name: seconds / duration for name, seconds in totals.items() if name.startswith("stage ")}
+    limits = {"samples_lost": 0, "latency_p99_s": 0.5, "memory_peak_mb": 1000, "memory_growth_mb": 50}
+    missed = [
+        name for name, limit in (limits | {"simulator_behind_s": 1}).items() if not figures[name] <= limit
+    ]
+    figures["missed"] = missed + ["recall"] * (figures["recall"] < 0.8)
+    return {name: round(value, 3) if isinstance(value, float) else value for name, value in figures.items()}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=(__doc__ or "").splitlines()[0])
+    parser.add_argument(
+        "--channels", type=int, nargs="+", default=[256], help="several find the most it holds"
+    )
+    parser.add_argument("--seconds", type=int, default=300)
+    parser.add_argument("--rate", type=float, default=10_000.0, help="Hz")
+    parser.add_argument("--events", type=float, default=10.0, help="a second")
+    parser.add_argument("--miniseed", type=int, choices=[2, 3], default=2)
+    parser.add_argument("--record-length", type=int, default=512)
+    options = parser.parse_args()
+    if options.seconds < 4:
+        parser.error("--seconds must be 4 or more")
+    held = True
+    for channels in options.channels:
+        with tempfile.TemporaryDirectory() as folder:
+            figures = measure(Path(folder), channels, options)
+        print(json.dumps(figures), flush=True)
+        held &= not figures["missed"]
+    return 0 if held else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
