@@ -104,8 +104,8 @@ class _Rounds:
             self.lag_variance = variance[shared:].reshape(-1, 2)
             resolved = np.clip(1 - self.lag_variance * self.lag_precision, 0, 1).sum(axis=0)
             spread = (self.lag_precision * fit.lags**2).sum(axis=0) * fit.lag_scale**2
-            # One imagined delay of the size of the noise keeps the scale from collapsing.
-            fit.lag_scale = np.sqrt((spread + noise**2) / (resolved + 1))
+            # One imagined delay, a quarter of the noise, keeps the scale from collapsing.
+            fit.lag_scale = np.sqrt((spread + (noise / 4) ** 2) / (resolved + 1))
             self.freedom = max(1 - (len(shift) + shared + resolved.sum()) / self.picked.sum(), 0.1)
             if number > 3 and np.nanmax(np.abs(fit.residuals(shots) - before) / noise) < 0.01:
                 break

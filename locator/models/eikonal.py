@@ -6,11 +6,12 @@ solver's error that both times share drops out of it.
 
 from collections.abc import Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...core.site import Site
 from . import raster
@@ -22,9 +23,20 @@ from .velocity_file import read_velocity_grid
 
 # Fast marching takes a staircase wall for about a cell thicker than it is. So a void's wall is a skin that
 # starts at SKIN_DEPTH solver cells and slows by SKIN_SLOWING a cell until OPAQUE_DEPTH.
-SKIN_DEPTH, SKIN_SLOWING, OPAQUE_DEPTH = 0.5, 0.5, 2.0
+SKIN_DEPTH, SKIN_SLOWING, OPAQUE_DEPTH = 0.6, 0.5, 2.0
+# That would round off edges of over SHARP degrees, so within EDGE_REACH cells of one the skin starts sooner.
+SHARP, EDGE_REACH, EDGE_BONUS = 45.0, 2, 1.1
 SKIN_REACH = 5  # cells from the opaque core to the tip of a corner
 OPAQUE = 1e7  # air carries no energy worth picking, even across a thin stope
+
+
+class _Solid(NamedTuple):
+    triangles: Floats
+    bodies: Ints
+    edges: Floats
+    """The sharp ones, shape (edges, 2, 3)."""
+    filling: tuple[float, float] | None
+    """P and S slowness over the site's."""
 
 
 class Solver:
@@ -38,12 +50,12 @@ class Solver:
         file = velocity.grid.file
         self.grid = read_velocity_grid(site.resolve(file), velocity.vp, velocity.vs) if file else None
 
-        self.solids: list[tuple[Floats, np.ndarray, tuple[float, float] | None]] = []
+        self.solids: list[_Solid] = []
         self.warnings: list[str] = []
         high = lattice.low + np.array(lattice.shape) * lattice.spacing
         # Neighbours in the list with one filling are joined, so that no rock is left where they touch.
         for (vp, vs), voids in groupby(velocity.void, key=lambda void: (void.vp, void.vs)):
-            triangles, bodies, count = [], [], 0
+            triangles, bodies, edges, count = [], [], [], 0
             for void in voids:
                 mesh = read_void(site, void)
                 if (mesh.vertices.max(axis=0) < lattice.low).any() or (
@@ -51,10 +63,11 @@ class Solver:
                 ).any():
                     self.warnings.append(f"void {void.name!r} lies outside the grid and has no effect")
                 triangles.append(mesh.vertices[mesh.faces])
+                edges.append(mesh.vertices[mesh.folds(SHARP)])
                 bodies.append(mesh.bodies + count)
                 count += mesh.bodies.max() + 1
             filling = (velocity.vp / vp, velocity.vs / vs) if vp and vs else None
-            self.solids.append((np.concatenate(triangles), np.concatenate(bodies), filling))
+            self.solids.append(_Solid(np.vstack(triangles), np.concatenate(bodies), np.vstack(edges), filling))
 
         ratios = [
             part.vp / part.vs for part in (velocity, *velocity.layer, *velocity.void) if part.vp and part.vs
@@ -69,8 +82,8 @@ class Solver:
         source = (i, j, k)
         axes = [start + self.cell * np.arange(count) for start, count in zip(corner, self.shape, strict=True)]
         solids = [
-            (raster.chords((triangles - corner) / self.cell, bodies, self.shape), filling)
-            for triangles, bodies, filling in self.solids
+            (raster.chords((triangles - corner) / self.cell, bodies, self.shape), edges, filling)
+            for triangles, bodies, edges, filling in self.solids
         ]
         kept = (slice(None, None, self.refinement),) * 3
         result = np.empty((*self.lattice.shape, self.phases), np.float32)
@@ -78,13 +91,13 @@ class Solver:
             plain = np.broadcast_to(self._layers(phase, axes[2]), self.shape)
             rock = self.grid.sample(min(phase, len(self.grid.slowness) - 1), axes) if self.grid else plain
             walls = np.ones(self.shape)
-            for lines, filling in solids:
+            for lines, edges, filling in solids:
                 if filling is None:
-                    walls = np.maximum(walls, self._walls(lines, source))
+                    walls = np.maximum(walls, self._walls(lines, (edges - corner) / self.cell, source))
                 else:
                     share = raster.share(lines, self.shape)
                     rock = rock + share * (filling[phase] - rock)
-                    walls[share >= 0.5] = 1.0
+                    walls[share > 0] = 1.0
             gap = _free_sensor(walls, source) * self.cell
             if gap > self.lattice.spacing and phase == 0:
                 self.warnings.append(
@@ -95,6 +108,9 @@ class Solver:
                 ratio /= self._solve(plain, source)[kept]
             reached = ratio < OPAQUE / 100 / max(self.shape)
             result[..., phase] = _extend(ratio, reached & (walls[kept] == 1))
+            if (rock >= plain).all():
+                # Nothing here is faster than the rock, so a ratio under 1 is the solver's error.
+                np.maximum(result[..., phase], 1, out=result[..., phase])
         return result
 
     def _solve(self, slowness: Floats, source: tuple[int, int, int]) -> Floats:
@@ -108,7 +124,7 @@ class Solver:
             slowness += step * np.clip((layer.top - z) / self.cell + 0.5, 0, 1)
         return slowness
 
-    def _walls(self, lines: Sequence[raster.Chords], source: tuple[int, int, int]) -> Floats:
+    def _walls(self, lines: Sequence[raster.Chords], edges: Floats, source: tuple[int, int, int]) -> Floats:
         """What open voids multiply the slowness by."""
         depth = raster.depth(lines, self.shape)
         core, barrier = depth > OPAQUE_DEPTH, raster.barrier(lines, self.shape, source)
@@ -116,6 +132,8 @@ class Solver:
         thin = barrier & ~ndimage.maximum_filter(core, 2 * SKIN_REACH + 1)
         if thin.any():
             core |= ndimage.binary_dilation(thin, np.ones((3, 3, 3), bool), SKIN_REACH + 1, mask=barrier)
+        near_edge = ndimage.binary_dilation(raster.beside(edges, self.shape), iterations=EDGE_REACH)
+        depth[near_edge & (depth > 0)] += EDGE_BONUS
         return np.where(core, OPAQUE, 1 + SKIN_SLOWING * np.maximum(depth - SKIN_DEPTH, 0))
 
 

@@ -27,6 +27,16 @@ class Mesh(NamedTuple):
         """Each triangle's three edges, lower vertex first: shape (3 * triangles, 2)."""
         return np.sort(self.faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
 
+    def folds(self, degrees: float) -> Ints:
+        """The edges at which the surface turns by more than this angle, shape (edges, 2)."""
+        edges, third = self.edges(), self.faces[:, [2, 0, 1]].ravel()
+        start = self.vertices[edges[:, 0]]
+        normals = np.cross(self.vertices[edges[:, 1]] - start, self.vertices[third] - start)
+        normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+        order = np.lexsort(edges.T)
+        one, other = order[::2], order[1::2]  # the surface is closed, so the edges come in pairs
+        return edges[one][-np.sum(normals[one] * normals[other], axis=1) < np.cos(np.radians(degrees))]
+
 
 def read_void(site: Site, void: Void) -> Mesh:
     """Raises InputError unless the void is one or more closed surfaces."""

@@ -27,13 +27,7 @@ def void_outlines(site: Site) -> list[dict[str, Any]]:
 
 def _sketch(mesh: Mesh, most: int) -> Floats:
     """The edges where the surface folds; of a dense mesh, those left when near vertices are merged."""
-    a, b, c = mesh.vertices[mesh.faces].swapaxes(0, 1)
-    normals = np.cross(b - a, c - a)
-    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-    edges = mesh.edges()
-    order = np.lexsort(edges.T)
-    one, other = order[::2], order[1::2]  # the surface is closed, so the edges come in pairs
-    edges = edges[one][np.abs(np.sum(normals[one // 3] * normals[other // 3], axis=1)) < 1 - 1e-6]
+    edges = mesh.folds(0.1)
     merged, cell = edges, np.ptp(mesh.vertices, axis=0).max() / 400
     while len(merged) > most:
         cells = np.floor((mesh.vertices - mesh.vertices.min(axis=0)) / cell) @ (1, 2**10, 2**20)

@@ -115,3 +115,20 @@ def share(lines: Sequence[Chords], shape: Shape) -> Floats:
         part = np.bincount(nodes, np.minimum(behind, 0.5) + np.minimum(ahead, 0.5), len(best))
         best = np.where(np.abs(part - 0.5) <= np.abs(best - 0.5), part, best)
     return np.clip(best, 0, 1).reshape(shape)
+
+
+def beside(segments: Floats, shape: Shape) -> Mask:
+    """The corners of every cell that a segment passes through. `segments` has shape (count, 2, 3)."""
+    start, run = segments[:, 0], segments[:, 1] - segments[:, 0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        limits = np.sort([(-1 - start) / run, (np.array(shape) - start) / run], axis=0)
+    first, last = np.clip([np.fmax.reduce(limits[0], axis=1), np.fmin.reduce(limits[1], axis=1)], 0, 1)
+    steps = np.ceil(2 * (last - first) * np.linalg.norm(run, axis=1)).astype(np.int64)
+    owner, rank = _repeat(steps)
+    along = first[owner] + (last - first)[owner] * (rank + 0.5) / steps[owner]
+    cells = np.floor(start[owner] + along[:, None] * run[owner] + _NUDGE).astype(np.int64)
+    mask = np.zeros(shape, bool)
+    for corner in np.ndindex(2, 2, 2):
+        nodes = cells + corner
+        mask[tuple(nodes[((nodes >= 0) & (nodes < shape)).all(axis=1)].T)] = True
+    return mask

@@ -5,6 +5,7 @@ import numpy as np
 from stopewatch.core.picks import Pick
 from stopewatch.core.sensors import Sensor
 from stopewatch.core.site import make_site
+from stopewatch.locator.models import build_medium, travel_times
 
 VP, VS = 5800.0, 3400.0
 LAYERS = [
@@ -54,3 +55,24 @@ def write_sphere(path, centre, radius, subdivisions=4):
 
     trimesh.creation.icosphere(subdivisions, radius).apply_translation(centre).export(path)
     return str(path)
+
+
+def shot_picks(site, count=20, sigma=2e-5, seed=0, phases="PS"):
+    """Picks and positions of shots in the site's own rock, fired at unknown times."""
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(15, 85, (count, 3))
+    times = travel_times(build_medium(site), points)
+    times += rng.normal(0, sigma, times.shape)
+    names = [f"B{k}" for k in range(count)]
+    picks = {
+        n: picks_of(site, t, int(rng.integers(10**18)), phases=phases)
+        for n, t in zip(names, times, strict=True)
+    }
+    return picks, dict(zip(names, map(tuple, points.tolist()), strict=True))
+
+
+def write_site(folder, positions, velocity="vp = 5800\nvs = 3400\n"):
+    rows = [f"S{k + 1:02},{x},{y},{z}" for k, (x, y, z) in enumerate(positions)]
+    (folder / "sensors.csv").write_text("\n".join(["sensor,x,y,z", *rows]))
+    (folder / "site.toml").write_text(f'[site]\nname = "rock"\nbounds = {CUBE}\n[velocity]\n{velocity}')
+    return str(folder / "site.toml")
