@@ -1,0 +1,26 @@
+"""Writes TOML for people to read."""
+
+from typing import Any
+
+import tomli_w
+
+
+def document(table: dict[str, Any], path: str = "") -> str:
+    """Unlike tomli_w's own layout, this keeps a list of numbers on one line."""
+    values, tables = "", ""
+    for key, value in table.items():
+        name = tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+        if isinstance(value, dict):
+            tables += f"\n[{path}{name}]\n{document(value, f'{path}{name}.')}" if value else ""
+        elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
+            tables += "".join(f"\n[[{path}{name}]]\n{document(item, f'{path}{name}.')}" for item in value)
+        else:
+            values += f"{name} = {literal(value)}\n"
+    return values + tables if path else tables.lstrip()
+
+
+def literal(value: Any) -> str:
+    """A value as TOML, on one line."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(literal, value))}]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()
