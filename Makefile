@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
 STAGES := core drivers picker locator analysis service
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint docs clean
 
 demo: $(VENV)/.run $(VENV)/.kernels
 	$(BIN)/stopewatch demo $(ARGS)
@@ -16,6 +16,9 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright --pythonpath $(BIN)/python
+
+docs: $(VENV)/.run
+	$(BIN)/python -m stopewatch.service.setup.reference > docs/configuration.md
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info
