@@ -41,7 +41,7 @@ class ChannelQueue:
         self._late = False
         self._rate, self._time_base = 0.0, ""
         self._origin, self._index = 0, 0
-        self._run_start = self._drift = 0
+        self._run_start = self._drift = self._last_step_back = 0
         self._probes: deque[tuple[int, float]] = deque(maxlen=512)
         self._last_value = 0.0
         self._stepped_at: int | None = None
@@ -55,6 +55,8 @@ class ChannelQueue:
         if self.stamp is not None:
             step = clock.progress(block.start - self.stamp, self.duration)
             self.reading = max(self.reading + step, clock.elapsed)
+            if (back := self.stamp + self.duration - block.start) > SECOND // 2:
+                self._last_step_back = back
         self.stamp, self.duration = block.start, round(len(block.samples) * SECOND / block.rate)
         place = len(self.waiting)
         if place and block.start < self.waiting[-1].block.start:
@@ -170,7 +172,7 @@ class ChannelQueue:
         differs = any(a != b and not (math.isnan(a) and math.isnan(b)) for a, b in known)
         if self._stepped_at is None and differs and (end - block.start) * block.rate > 2.5 * SECOND:
             self._stepped_at = block.start
-            if _is_leap_second(block.start, end):
+            if _is_leap_second(end, (end - block.start, self._last_step_back)):
                 self.counts.faults["leap_second"] += 1
             else:
                 self.counts.faults["clock_back"] += 1
@@ -185,7 +187,7 @@ class ChannelQueue:
         return repeated
 
 
-def _is_leap_second(start: int, end: int) -> bool:
+def _is_leap_second(end: int, steps_back: tuple[int, int]) -> bool:
     moment = to_datetime(end)
     new_half_year = (moment.month, moment.day, moment.hour, moment.minute) in ((1, 1, 0, 0), (7, 1, 0, 0))
-    return new_half_year and end - start <= 1.01 * SECOND
+    return new_half_year and any(abs(step - SECOND) < SECOND // 100 for step in steps_back)
