@@ -30,6 +30,10 @@ class Shape(NamedTuple):
         """Thin enough that the image of a source may fit nearly as well."""
         return bool(self.spreads) and self.spreads[0] <= 0.2 * self.spreads[-1]
 
+    def is_string(self) -> bool:
+        """Thin in two directions, so that a source turned round the sensors may fit nearly as well."""
+        return len(self.spreads) == 3 and self.spreads[1] <= 0.2 * self.spreads[2]
+
     def is_line(self, resolution: float) -> bool:
         """Whether a source could turn round the sensors without changing any distance by `resolution`."""
         return len(self.spreads) > 1 and self.spreads[1] <= max(resolution, 1e-3 * self.spreads[-1])
@@ -59,7 +63,7 @@ def _principal_axes(positions: Floats, x_free: bool, y_free: bool, z_free: bool)
     for turn in range(18):
         a, b = turn % 3, (turn + 1) % 3
         if abs(moments[a, b]) > 1e-17 * (moments[a, a] + moments[b, b]):
-            angle = 0.5 * math.atan2(2 * moments[a, b], moments[a, a] - moments[b, b])
+            angle = 0.5 * math.atan(2 * moments[a, b] / (moments[a, a] - moments[b, b]))
             cos, sin = math.cos(angle), math.sin(angle)
             for matrix in (moments, table):
                 for c in range(3):

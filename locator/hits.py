@@ -28,6 +28,8 @@ class Shared:
 
     scale: tuple[float, float] | None = None
     """The factor on travel times, and its uncertainty as a fraction."""
+    scatter: float = 0.0
+    """What the rock adds to stated sigmas, as a fraction of the travel time."""
     sigmas: dict[tuple[str, str], float] = field(default_factory=dict)
     """For picks that state none: seconds, by sensor and phase."""
 
@@ -49,6 +51,8 @@ class Hits:
     ) -> None:
         self.site, self.medium, self.given, self.options = site, medium, picks, options
         self.shared = shared
+        self.scatter = max(site.settings.locator.scatter, shared.scatter)
+        """The least that paths differ from the model, as a fraction."""
         self.start = (*start,) if start is not None and all(map(math.isfinite, start)) else None
         keys = [(int(pick.time), pick.sensor, pick.phase) for pick in picks]
         distinct = dict(zip(keys, picks, strict=True))
@@ -147,6 +151,8 @@ class Hits:
 
         labelled = {(pick.sensor, pick.phase) for pick in picks}
         sound, swap, floor = 1 - settings.outlier_share, settings.s_share, 1e-6 * window
+        if len(picks) <= len(self.free) + 1:
+            sound, swap = 0.9999, 0.0  # no pick is left over to test another with
         table: list[float] = []
         directions: list[float] = []
         for pick, time, given in zip(picks, times, sigmas, strict=True):

@@ -13,7 +13,7 @@ from .hits import NOTHING_SHARED, Hits
 from .methods import automatic, closed_form, derivative, direct_search, line_array, one_sensor, zones
 from .models import Medium, build_medium
 from .options import Options
-from .pooling import FEWEST_EVENTS, SAMPLE, may_share, pool
+from .pooling import FEWEST_EVENTS, SAMPLE, pool
 from .report import Fit, NoPoint, origin_of
 
 _SOLVERS: dict[str, Callable[[Hits], Fit]] = {
@@ -74,14 +74,14 @@ class Locator:
 
     def informed_by(self, events: Sequence[Sequence[Pick]], *, options: Options = DEFAULTS) -> "Locator":
         """A locator that knows what ten or more events have in common: the velocity, within its stated
-        uncertainty, and each sensor's sigma where the picks give none."""
+        uncertainty; the rock's scatter; and each sensor's sigma where the picks give none."""
         self._check("auto", options)
         informed, fits = Locator(self.site, self.medium), []
         if len(events) >= FEWEST_EVENTS:
             for picks in filter(None, events[:: math.ceil(len(events) / SAMPLE)]):
-                if may_share(hits := Hits(self.site, self.medium, picks, options)):
-                    with suppress(NoPoint):
-                        fits.append((hits, automatic.solve(hits)))
+                hits = Hits(self.site, self.medium, picks, options)
+                with suppress(NoPoint):
+                    fits.append((hits, automatic.solve(hits)))
             informed._shared = pool(fits)
         return informed
 

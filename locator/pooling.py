@@ -1,4 +1,4 @@
-"""What the events of one table have in common: the rock's velocity, and how well each sensor is picked."""
+"""What the events of one table have in common: the rock's velocity and scatter, and each sensor's sigma."""
 
 import math
 from collections.abc import Sequence
@@ -19,14 +19,14 @@ LEAST_SIGMA = 1e-12
 SHRINKAGE = 4.0  # the mean over all sensors counts as this many residuals of each
 
 
-def may_share(hits: Hits) -> bool:
-    """Whether this event leaves anything for the others to tell."""
-    return hits.problem.scale_sigma > 0 or not hits.has_sigmas
-
-
 def pool(fits: Sequence[tuple[Hits, Fit]]) -> Shared:
-    sound = [(hits, fit) for hits, fit in fits if fit.spare >= 2 and "poor_fit" not in fit.flags]
-    return Shared(_scale([pair for pair in sound if pair[0].has_sigmas]), _sigmas(fits))
+    stated = [(hits, fit) for hits, fit in fits if hits.has_sigmas and fit.spare >= 2]
+    scatters = sorted(fit.details["scatter"] for hits, fit in stated if fit.details["scatter"] > hits.scatter)
+    # An event with few picks can fit well by luck, in rock that many events show to be uneven.
+    scatter = scatters[len(scatters) // 2] if len(scatters) >= max(FEWEST_EVENTS, len(stated) / 4) else 0.0
+    return Shared(
+        _scale([pair for pair in stated if "poor_fit" not in pair[1].flags]), scatter, _sigmas(fits)
+    )
 
 
 def _scale(fits: Sequence[tuple[Hits, Fit]]) -> tuple[float, float] | None:

@@ -7,6 +7,7 @@ from typing import Any
 from ..core.arrays import Floats, Point
 from ..core.origins import Origin
 from ..core.picks import Arrival, Pick
+from ..core.time import SECOND
 from .geometry import Shape
 from .hits import Hits
 
@@ -78,10 +79,14 @@ def origin_of(hits: Hits, fit: Fit, method: str) -> Origin:
     # A guard's pick that belongs to something else must not turn a real event into noise.
     if hits.picks[fit.used.index(True)].sensor in site.settings.locator.guards:
         flags.append("guard_first")
-    if "poor_fit" in flags and lacks_moveout(hits):
+    kept = [residual for residual, used in zip(fit.residuals, fit.used, strict=True) if used]
+    rms = math.hypot(*kept) / math.sqrt(len(kept))
+    # A source equally far from all sensors has no moveout either, but it explains every pick as labelled.
+    if lacks_moveout(hits) and (
+        not all(fit.used) or fit.phases != hits.phase.tolist() or rms > 0.01 * hits.aperture / hits.medium.vp
+    ):
         flags.append("no_moveout")
 
-    kept = [residual for residual, used in zip(fit.residuals, fit.used, strict=True) if used]
     x, y, z, t = fit.covariance.tolist()
     return Origin(
         status="located",
@@ -90,7 +95,7 @@ def origin_of(hits: Hits, fit: Fit, method: str) -> Origin:
         covariance=((x[0], x[1], x[2]), (x[1], y[1], y[2]), (x[2], y[2], z[2])),
         time_sigma=math.sqrt(max(t[3], 0.0)),
         zone=_zone_of(hits, position),
-        rms=math.hypot(*kept) / math.sqrt(len(kept)),
+        rms=rms,
         method=method,
         flags=tuple(dict.fromkeys(flags)),
         vp=hits.medium.vp / fit.scale if fit.scale else None,
@@ -106,7 +111,7 @@ def origin_of(hits: Hits, fit: Fit, method: str) -> Origin:
 
 def lacks_moveout(hits: Hits) -> bool:
     """Whether four or more sensors were hit far closer in time than a wave could cross them."""
-    spread = hits.times[-1] - hits.times[0]
+    spread = (int(hits.picks[-1].time) - int(hits.picks[0].time)) / SECOND
     return len(hits.slots) >= 4 and spread < 0.01 * hits.aperture / hits.medium.vp
 
 

@@ -13,7 +13,7 @@ from ..fit.simplex import nelder_mead
 from ..geometry import Shape, shape_of
 from ..hits import Hits
 from ..report import Fit, NoPoint, place, refuse_ring, shortage
-from .routes import consensus_routes, ladders, routes_from, sighted_points, spread_routes
+from .routes import consensus_routes, image_points, ladders, routes_from, sighted_points, spread_routes
 from .zones import seed
 
 SIMPLEX_MISFITS = 80
@@ -24,6 +24,7 @@ EFFORT = (128, 4, 2), (512, 12, 24)
 HINTED_EFFORT = ((64, 3, 3),)
 RIVAL = 3.0  # a solution within this score of the best has at least a twentieth of its probability
 ROUGH_ROCK = 0.1  # scatter beyond this is a poor fit
+CHANCE_FIT = 2.0  # so is less evidence than this, which random times can reach
 
 Result = list[float]
 _score = itemgetter(SCORE)
@@ -50,7 +51,11 @@ def solve(hits: Hits) -> Fit:
     if not sighted:
         refuse_ring(hits, shape, fit)
     _admit_rivals(hits, fit, shape, results)
-    if fit.details["scatter"] > ROUGH_ROCK or dropped > 0.4 * len(hits.picks):
+    _allow_for_arc(fit, shape)
+    fit.details["evidence"] = evidence = _evidence(hits, results[0][SCORE])
+    excused = dropped > 0 or fit.details["scatter"] > hits.scatter
+    by_chance = excused and fit.spare >= 3 and evidence < CHANCE_FIT
+    if by_chance or fit.details["scatter"] > ROUGH_ROCK or dropped > 0.4 * len(hits.picks):
         fit.flags.append("poor_fit")
     return fit
 
@@ -79,12 +84,8 @@ def _search(hits: Hits, shape: Shape, ladder: Floats, spare: int) -> list[Result
         found, their_terms = descend(medium, problem, ladder, np.concatenate(routes), *SEARCH)
         before, results = results[0], sorted(results + found.tolist(), key=_score)
         terms = terms if results[0] is before else their_terms
-    if shape.is_flat():
-        # From the sensors' own plane no derivative leads out, so a start also stands well off it.
-        best = np.array(results[0][:3])
-        across, aside = float((best - shape.centre).dot(shape.axes[0])), 0.1 * hits.reach
-        moves = (-2 * across,) if abs(across) > aside else (-2 * across, aside - across, -aside - across)
-        routes = routes_from(hits, [best + move * shape.axes[0] for move in moves], 4, ladder)
+    if shape.is_flat() or len(hits.free) == 1:
+        routes = routes_from(hits, image_points(hits, shape, np.array(results[0][:3])), 4, ladder)
         results = sorted(results + descend(medium, problem, ladder, routes, *SEARCH)[0].tolist(), key=_score)
     return results
 
@@ -129,6 +130,27 @@ def _polish(hits: Hits, start: Result, ladder: Floats) -> Fit:
         fit.scale = scale
         fit.details["vp_sigma"] = hits.medium.vp / scale**2 * math.sqrt(max(covariance[SCALE, SCALE], 0.0))
     return fit
+
+
+def _evidence(hits: Hits, score: float) -> float:
+    """The log of the odds that the picks come from one source near the array, and not at random."""
+    problem, bell = hits.problem, math.sqrt(2 * math.pi)
+    room = math.prod(min(hits.limits[a][1] - hits.limits[a][0], 2 * hits.reach) / bell for a in hits.free)
+    return -score - math.log(room * problem.window / bell * (problem.scale_sigma or 1.0))
+
+
+def _allow_for_arc(fit: Fit, shape: Shape) -> None:
+    """Round a string, or far from any array, errors follow an arc. Its sag would leave a thin ellipsoid."""
+    if shape.is_string():
+        across = shape.axes[:2]
+    elif shape.spreads and math.dist(fit.position, shape.centre.tolist()) > 5 * shape.spreads[-1]:
+        across = shape.axes
+    else:
+        return
+    outward, spatial = across.T @ (across @ (fit.position - shape.centre)), fit.covariance[:3, :3]
+    if square := outward @ outward:
+        variance = max((across @ spatial @ across.T).trace() - outward @ spatial @ outward / square, 0.0)
+        spatial += 1.5 * variance * min(variance / square, 1.0) * np.outer(outward, outward) / square
 
 
 def _admit_rivals(hits: Hits, fit: Fit, shape: Shape, results: list[Result]) -> None:

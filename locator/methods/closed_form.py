@@ -82,7 +82,7 @@ def usbm(hits: Hits) -> Fit:
 
     columns = np.column_stack([2 * places @ axes.T, 2 * paths, *[paths**2 / hits.reach] * unknown])
     known = (places**2).sum(axis=1) - 2 * places @ fixed - (0.0 if unknown else paths**2)
-    solved = np.linalg.lstsq(columns, known, rcond=1e-10)[0]
+    solved, _, rank, _ = np.linalg.lstsq(columns, known, rcond=1e-7)
     square = float(solved[-1]) / hits.reach if unknown else 1.0
     if not MOST_SCALE**-2 < square < LEAST_SCALE**-2:
         raise NoPoint("the picks give no real velocity")
@@ -92,6 +92,16 @@ def usbm(hits: Hits) -> Fit:
         # The equations do not see across the plane, but the distance D does.
         across = math.sqrt(max((solved[len(axes)] / square) ** 2 - offset @ offset, 0.0))
         candidates = candidates + np.outer([-across, across], shape.axes[0])
+    elif rank < len(solved) and not unknown:
+        # A symmetric array can leave a line of solutions, of which at most two lie at the distance D.
+        blind = np.linalg.svd(columns)[2][-1]
+        way, distance = blind[:-1] @ axes, solved[-1]
+        terms = (
+            way @ way - blind[-1] ** 2,
+            2 * (way @ offset - blind[-1] * distance),
+            offset @ offset - distance**2,
+        )
+        candidates = candidates + np.outer([0.0, *np.roots(terms).real], way)
     candidates = np.clip(candidates, hits.bounds[:, 0], hits.bounds[:, 1])
     best = candidates[misfit_at(hits, candidates, scale=scale).argmin()]
     return fit_at(hits, best, scale=scale if unknown else None, rows=rows)

@@ -34,7 +34,7 @@ def line_source(stations: Floats, times: Floats, likely: float) -> tuple[float, 
 
     shares = np.sin(np.linspace(1e-3, math.pi / 2 - 1e-5, 200))  # of the highest possible velocity
     bends = np.array([bend(share) for share in shares]) if steepest > 0 else np.zeros(1)
-    crossings = np.flatnonzero(bends[:-1] * bends[1:] < 0) if np.abs(bends).max() > 1e-13 else []
+    crossings = np.flatnonzero(bends[:-1] * bends[1:] < 0) if np.median(np.abs(bends)) > 1e-11 else []
     roots = np.array([brentq(bend, shares[i], shares[i + 1], xtol=1e-15) for i in crossings])
     if not len(roots):
         raise NoPoint("no velocity makes the asymptotes meet: the delays are too coarse, or symmetric")

@@ -1,5 +1,6 @@
 """Where `auto` starts its descents, and the ladder of scatter that they go down."""
 
+import cmath
 import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -9,12 +10,13 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ..fit.quartets import consensus
+from ..geometry import Shape
 from ..hits import Hits, axis_of
 from .zones import sp_distance
 
 WIDEST = 0.32  # the scatter on the top rung
 USUAL_SCATTER, SCATTER_SPREAD = 0.02, 1.0  # the log-normal prior on scatter: its median and log sigma
-SIGMAS_HOLD = 0.85  # prior probability that stated sigmas are the whole error
+SIGMAS_HOLD = 0.75  # prior probability that stated sigmas are the whole error
 
 
 def _halton(index: int, base: int) -> float:
@@ -36,9 +38,8 @@ def ladders(hits: Hits) -> tuple[Floats, Floats]:
     """A ladder for searching, which halves the scatter at each rung, and one twice as fine."""
     # They end where the scatter no longer shows beside the picks' own errors.
     depth = max(math.ceil(math.log2(WIDEST * 0.5 * hits.problem.window / hits.sigma)), 2)
-    settings = hits.site.settings
     # Rock whose mean velocity is poorly known is seldom uniform.
-    prior = max(USUAL_SCATTER, settings.velocity.uncertainty), hits.has_sigmas, settings.locator.scatter
+    prior = max(USUAL_SCATTER, hits.site.settings.velocity.uncertainty), hits.has_sigmas, hits.scatter
     return _ladder(depth, 1, *prior), _ladder(depth, 2, *prior)
 
 
@@ -96,3 +97,20 @@ def sighted_points(hits: Hits) -> list[Floats]:
         position = hits.positions[hits.slots[pick.sensor]]
         points += [position + offset, position - offset]
     return points
+
+
+def image_points(hits: Hits, shape: Shape, best: Floats) -> list[Floats]:
+    """Where else a source that suits a flat array or a string may be: across the plane, or round the line."""
+    normal = shape.axes[0]
+    if len(hits.free) == 1:  # beyond the last sensor of a rod, every place gives the same delays
+        return [shape.centre + side * (hits.aperture + 0.1 * hits.reach) * normal for side in (-1, 1)]
+    across, aside = float((best - shape.centre).dot(normal)), 0.1 * hits.reach
+    points = [best - 2 * across * normal]
+    if abs(across) < aside:  # from the sensors' own plane no derivative leads out
+        points += [best + (aside - across) * normal, best - (aside + across) * normal]
+    if shape.is_string():
+        offset = complex(*shape.axes[:2] @ (best - shape.centre))
+        for sixth in range(1, 6):
+            move = offset * (cmath.exp(1j * sixth * math.pi / 3) - 1)
+            points.append(best + move.real * normal + move.imag * shape.axes[1])
+    return points + sighted_points(hits) if len(hits.problem.directions) else points

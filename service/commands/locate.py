@@ -44,7 +44,7 @@ def _time(_: click.Context, __: click.Parameter, text: str | None) -> int | None
 )
 @format_option
 @click.option("--event", "names", multiple=True, metavar="ID", help="Only this event. May be repeated.")
-@click.option("--separately", is_flag=True, help="Let no event inform another's velocity or pick sigmas.")
+@click.option("--separately", is_flag=True, help="Let no event inform another's velocity or errors.")
 @click.option(
     "--norm",
     type=click.Choice(["l1", "l2"], case_sensitive=False),

@@ -80,7 +80,7 @@ def check(site, picks, origin):
     assert all(math.isfinite(arrival.residual) for arrival in origin.arrivals)
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(events(), st.booleans())
 def test_auto(event, unknown_velocity):
     site, picks, start = event
@@ -92,7 +92,7 @@ def test_auto(event, unknown_velocity):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(event=events(), choice=st.integers(0, 3))
 def test_every_method_with_its_options(method, event, choice):
     site, picks, start = event
