@@ -1,6 +1,7 @@
 """Fits Brune's spectrum, M0 / (1 + (f / fc)²), to one phase at all instruments together."""
 
 import math
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,13 @@ class Fit:
     band: tuple[float, float]
     power: float
     """Integral of (frequency x moment spectrum)²: as observed in the band, and as fitted outside it."""
+    strongest: float
+    """Where the energy is greatest, Hz. Attenuation that is not yet corrected puts it under the corner."""
+
+    @property
+    def slowest(self) -> float:
+        """The frequency that a window has to hold, Hz."""
+        return min(self.corner, self.strongest)
 
     @property
     def bounded(self) -> bool:
@@ -76,7 +84,8 @@ def fit_phase(spectra: Spectra, phase: int, fit_q: bool) -> Fit | None:
     excess = ((logs - levels[:, None]) * weight).sum(axis=0) / np.maximum(weight.sum(axis=0), 1e-9)
     fitted = (frequency / (1 + (frequency / corner) ** 2)) ** 2 * frequency * math.log(BAND_RATIO)
     power = moment**2 * (math.pi * corner**3 / 4 + float(fitted[seen] @ np.expm1(2 * excess[seen])))
-    return Fit(moment, float(levels.std()), spectra.sensor[rows], corner, doubt, (low, high), power)
+    peak = statistics.median(strongest[rows].tolist())
+    return Fit(moment, float(levels.std()), spectra.sensor[rows], corner, doubt, (low, high), power, peak)
 
 
 def _misfits(

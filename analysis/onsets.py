@@ -70,7 +70,9 @@ def find_onsets(site: Site, origin: Origin) -> Onsets:
         rays = offsets / np.maximum(distance, 1e-12)[:, None]
         lag = distance * (1 / vs - 1 / vp)
         p = np.where(has_p, picks[0], np.where(has_s, picks[1] - lag, distance / vp))
-        s = np.maximum(np.where(has_s, picks[1], p + lag), p)
+        # An S pick in the P wave's coda would cut that wave short, and count the rest of it as S.
+        s = np.where(picks[1] - p >= lag / 2, picks[1], p + lag)
+        s = np.maximum(s, p)
     heard = picked if arrivals else slice(None)
     ratios = [a.pick.snr for a in arrivals if a.pick.snr is not None]
     strong = bool(ratios) and statistics.median(ratios) >= STRONG_SNR

@@ -54,9 +54,9 @@ def measure(site: Site, origin: Origin, onsets: Onsets, records: Records) -> Mea
     while True:
         attempt = _attempt(site, records, length, speeds, beyond)
         fit = attempt.s or attempt.p
-        if fit is None or fit.corner * length >= _PERIODS or length >= onsets.tail:
+        if fit is None or fit.slowest * length >= _PERIODS or length >= onsets.tail:
             break
-        length = min(max(1.5 * _PERIODS / fit.corner, 2 * length), onsets.tail)
+        length = min(max(1.5 * _PERIODS / fit.slowest, 2 * length), onsets.tail)
         beyond = max(beyond, speeds[1] / fit.corner)
 
     peaks = whole = attempt.peaks

@@ -10,7 +10,7 @@ from ...core.settings.alarms import ExclusionRule
 from ...core.site import Site
 from ...core.time import LATEST, SECOND, format_time, nanoseconds
 from .omori import Aftershocks
-from .place import by_distance, first_hit, largest_sigma, other_solutions
+from .place import by_distance, first_hit, largest_sigma, other_solutions, zone_words
 from .tally import ActivityMap, Recent
 from .watch import Step, Watch, best_magnitude, duration, is_counted
 
@@ -105,7 +105,9 @@ class ExclusionWatch(Watch[ExclusionRule]):
             return [self._begin(key, data, event, cause, now)]
         closure = self._closures[key]
         data, before = closure.data, closure.data["radius"]
-        data |= {"radius": max(before, _round_up(gaps[key] + radius)), "latest": max(data["latest"], time)}
+        data["latest"] = max(data["latest"], time)
+        if gaps[key] + radius > before:  # by a tenth at least, so that not every hole moves the barricade
+            data["radius"] = _round_up(max(gaps[key] + radius, 1.1 * before))
         if event.type != "blast" or closure.age(time) > min(rule.minimum_time / 10, 60.0):
             return [self._begin(key, data, event, cause, now)]
         # The further holes of one blast are one piece of news, unless they widen it.
@@ -164,7 +166,7 @@ class ExclusionWatch(Watch[ExclusionRule]):
             "rate": "until the event rate is back at background",
             "sensors": "because the sensors near it have not watched long enough to show that it is calm",
         }[details["waiting_for"]]
-        where = f" in {data['zone']}" if data["zone"] else ""
+        where = f" {zone_words(self.site, data['zone'])}" if data["zone"] else ""
         message = f"Closed within {data['radius']:g} m of {data['cause']}{where} {until}"
         if details["estimated_end"]:
             message += f"; the Omori estimate of its end is {_clock(details['estimated_end'])}"

@@ -6,6 +6,7 @@ from ...core.alarms import Alarm
 from ...core.events import Event
 from ...core.settings.alarms import MagnitudeRule, PpvRule
 from ...core.time import SECOND, format_time
+from .place import zone_words
 from .tally import SET_BACK
 from .watch import Step, Watch, best_magnitude, duration
 
@@ -68,6 +69,8 @@ class MagnitudeWatch(LimitWatch[MagnitudeRule]):
             return None
         bound = " or more" if event.magnitude is None else ""
         where = self.place.words if self.place.holds(event.origin) else f"possibly {self.place.words}"
+        if self.rule.zone is None and event.origin.zone:
+            where = zone_words(self.site, event.origin.zone)
         message = f"{name} {value:.1f}{bound} {where}, where the limit is {self.rule.limit:g}"
         return Reading(value, message, {"magnitude": value})
 

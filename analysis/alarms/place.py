@@ -61,6 +61,11 @@ class Place:
         return any(not self.gap(tuple(position + part * reach)) for part in np.linspace(-1, 1, 21))
 
 
+def zone_words(site: Site, zone: str) -> str:
+    """An event's zone is a named one, or else the name of the nearest sensor."""
+    return f"in {zone}" if any(zone == named.name for named in site.settings.zone) else f"near {zone}"
+
+
 def other_solutions(origin: Origin) -> list[Point]:
     """Points that fit the picks too well to ignore, such as the mirror image under a flat array."""
     others = origin.details.get("other_solutions") or ()

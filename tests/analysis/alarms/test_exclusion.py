@@ -21,6 +21,7 @@ def test_a_quiet_blast_is_closed_for_the_minimum_time_and_its_holes_are_one_alar
     holes = [event(0.05 * n, (50.0 - n, 50.0, 50.0), type="blast", sigma=(1, 1, 1)) for n in range(8)]
     [alarm] = drive.until(10, holes)
     assert (alarm.key, alarm.details["x"], alarm.details["radius"]) == ("e0.0", 50.0, 69.0)
+    assert len(drive.log) == 2
     assert parse_time(alarm.details["earliest_end"]) == holes[-1].origin.time + 1200 * SECOND
     assert alarm.details["estimated_end"] is None
     drive.until(2000)
