@@ -22,10 +22,10 @@ def test_a_quiet_blast_is_closed_for_the_minimum_time_and_its_holes_are_one_alar
     [alarm] = drive.until(10, holes)
     assert (alarm.key, alarm.details["x"], alarm.details["radius"]) == ("e0.0", 50.0, 69.0)
     assert len(drive.log) == 2
-    assert parse_time(alarm.details["earliest_end"]) == holes[-1].origin.time + 1200 * SECOND
     assert alarm.details["estimated_end"] is None
     drive.until(2000)
     assert (drive.raised, drive.cleared) == ([0], [1210])
+    assert parse_time(drive.log[-1].details["earliest_end"]) == holes[-1].origin.time + 1200 * SECOND
 
 
 def test_it_stays_closed_until_the_rate_is_back_and_omori_foretells_when():
