@@ -13,7 +13,7 @@ from .parameters import ListQuery, write_cursor
 
 _EVENT = schema.events.c
 _PLAIN = ("id", "seq", "status", "type", "x", "y", "z", "zone", "magnitude")
-_BRIEF = select(*(_EVENT[name] for name in _PLAIN), _EVENT.time, _EVENT.covariance)
+_BRIEF = select(*(_EVENT[name] for name in _PLAIN), _EVENT.time, _EVENT.covariance, _EVENT.at_least)
 _FULL = select(_EVENT.id, _EVENT.seq, _EVENT.time, schema.origins.c.body).select_from(schema.preferred)
 
 _BIN_SECONDS = [
@@ -105,7 +105,8 @@ def _matching(store: Store, filter: EventFilter) -> list[ColumnElement[bool]]:
 
 def _brief(row: Row[Any]) -> dict[str, Any]:
     covariance = json.loads(row.covariance) if row.covariance else None
-    return dict(zip(_PLAIN, row, strict=False), time=format_time(row.time), covariance=covariance)
+    brief = dict(zip(_PLAIN, row, strict=False), time=format_time(row.time), covariance=covariance)
+    return brief | {"magnitude": None, "minimum_magnitude": row.magnitude} if row.at_least else brief
 
 
 def _full(row: Row[Any]) -> dict[str, Any]:

@@ -8,7 +8,9 @@ const NEWEST = 1000;
 const LARGEST = 100;
 const ROWS = 50;
 
-const timed = (events) => events.map((event) => ({ ...event, at: milliseconds(event.time) }));
+/** An event too large to measure is drawn at its lower bound, not as one without a size. */
+const drawable = (events) =>
+  events.map((event) => ({ ...event, at: milliseconds(event.time), magnitude: event.magnitude ?? event.minimum_magnitude }));
 
 /** Loads again when something was stored, and now and then as the period slides, but rests in between. */
 class Loader {
@@ -42,12 +44,12 @@ async function loadOverview(query) {
     get("activity", query),
     get("largest", { ...query, limit: LARGEST }),
   ]);
-  return { activity, largest: timed(largest.events) };
+  return { activity, largest: drawable(largest.events) };
 }
 
 async function loadPage(query, limit, cursor) {
   const { events, next } = await get("events", { ...query, detail: "brief", limit, cursor });
-  return { events: timed(events), next };
+  return { events: drawable(events), next };
 }
 
 export class Catalogue {

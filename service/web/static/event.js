@@ -33,7 +33,6 @@ function facts(event, site) {
     ["RMS residual", event.rms != null && quantity(event.rms, "s", 2)],
     ["Arrivals used", `${used} of ${event.arrivals.length}`],
     ["Method", event.method],
-    ["Mw at least", size.minimum_magnitude != null && fixed(size.minimum_magnitude, 1)],
     ["Local magnitude", size.local_magnitude != null && fixed(size.local_magnitude, 1)],
     ["Relative magnitude", size.relative_magnitude != null && fixed(size.relative_magnitude, 1)],
     ...SIZES.map(([key, name, unit]) => [name, size[key] != null && quantity(size[key], unit, 2)]),
@@ -73,6 +72,11 @@ function arrivalRows(event, site) {
     );
 }
 
+function magnitudeText({ magnitude, size }) {
+  if (magnitude == null) return size?.minimum_magnitude == null ? "" : ` Mw ≥${fixed(size.minimum_magnitude, 1)}`;
+  return ` Mw ${fixed(magnitude, 1)}${size.magnitude_sigma ? ` ±${fixed(size.magnitude_sigma, 2)}` : ""}`;
+}
+
 function fill(title, event, site) {
   byId("event-title").textContent = title;
   byId("event-doubts").replaceChildren(...(event ? doubts(event) : []));
@@ -96,9 +100,7 @@ export async function openEvent(id, site, opened) {
   if (id !== openId) return;
   if (event instanceof Error) return fill(event.status === 404 ? "No such event" : `Not shown: ${event.message}`, null);
   const time = milliseconds(event.time);
-  const spread = event.size?.magnitude_sigma ? ` ±${fixed(event.size.magnitude_sigma, 2)}` : "";
-  const size = event.magnitude == null ? "" : ` Mw ${fixed(event.magnitude, 1)}${spread}`;
-  fill(`${words(event.type)}${size} · ${day(time)} ${year(time)} ${clock(time)}`, event, site);
+  fill(`${words(event.type)}${magnitudeText(event)} · ${day(time)} ${year(time)} ${clock(time)}`, event, site);
   opened(event);
 }
 

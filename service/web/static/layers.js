@@ -168,7 +168,7 @@ export function drawSelected(pen, view, event, sensors, style) {
     if (used.has(sensor.name)) line(pen, [[x, y], view.place(position(sensor))], colour("text"));
   }
   pen.globalAlpha = 1;
-  drawEvent(pen, event.type, x, y, style.radius(event.magnitude), colour("p-wave"));
+  drawEvent(pen, event.type, x, y, style.radius(event.magnitude ?? event.size?.minimum_magnitude), colour("p-wave"));
   if (!event.covariance) return;
   traceEllipse(pen, view, event);
   Object.assign(pen, { strokeStyle: colour("text"), lineWidth: 1.5 });

@@ -17,7 +17,7 @@ function row(event, now) {
     "",
     element("td", "", link),
     element("td", "", typeSymbol(event.type), words(event.type)),
-    element("td", "number", fixed(event.magnitude, 1)),
+    element("td", "number", (event.minimum_magnitude == null ? "" : "≥") + fixed(event.magnitude, 1)),
     zone,
     element("td", "number muted", NO_POINT[event.status] ?? (error == null ? UNKNOWN : `±${quantity(error, "m", 2)}`)),
   );

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from stopewatch.core.size import Size
 from stopewatch.core.time import SECOND
 from support.web import TOKEN, cube_site, event_at, exclusion, serving
 
@@ -109,7 +110,7 @@ def test_filters_and_paging_narrow_the_table_and_say_so(tmp_path, visit):
         site = daemon.site
         daemon.add(*(event_at(site, f"e{k}", ago(100 + k), magnitude=k / 100) for k in range(70)))
         daemon.add(event_at(site, "b", ago(50), type="blast"), event_at(site, "n", ago(40), type="noise"))
-        daemon.add(event_at(site, "old", ago(3 * 86_400)))
+        daemon.add(replace(event_at(site, "clipped", ago(3 * 86_400)), size=Size(minimum_magnitude=2.44)))
         page = visit(daemon, "#span=nonsense&until=never&magnitude=big")
         rows, note = page.locator("#rows tr"), page.locator("#table-note")
         expect(note).to_have_text("71 events")
@@ -123,7 +124,7 @@ def test_filters_and_paging_narrow_the_table_and_say_so(tmp_path, visit):
         page.get_by_role("button", name="Some events are hidden").click()
         page.get_by_label("Magnitude from").fill("0.655")
         page.keyboard.press("Tab")
-        expect(rows).to_have_count(4)
+        expect(rows.locator("td:nth-child(3)")).to_have_text(["0.7", "0.7", "0.7", "0.7", "≥2.4"])
         page.get_by_label("Until").fill("2001-01-01T00:00")
         expect(page.locator("#no-rows")).to_be_visible()
         expect(page.locator("#unfilter")).to_contain_text("Showing the past")
