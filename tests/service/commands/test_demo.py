@@ -63,7 +63,8 @@ def test_a_short_run_prints_located_events_and_leaves_nothing_behind(demo, tmp_p
     child = demo("--duration", "4", "--format", "jsonl", "--seed", "3")
     out, err = child.communicate()
     assert child.returncode == 0, err
-    assert any(json.loads(line)["truth"]["distance"] < 10 for line in out.splitlines())
+    located = [event for event in map(json.loads, out.splitlines()) if event["status"] == "located"]
+    assert min(event["truth"]["distance"] for event in located if event["truth"]) < 10
     assert "median distance" in err and "Traceback" not in err
     assert not list(tmp_path.iterdir())
 
