@@ -17,6 +17,8 @@ from pymseed.logging import begin_operation
 _ffi: Any = ffi
 _lib: Any = clibmseed
 _TYPES = {b"i": np.dtype(np.int32), b"f": np.dtype(np.float32), b"d": np.dtype(np.float64)}
+# pymseed reserves a megabyte for each segment, which the kernel maps and unmaps. Ours are short and many.
+pymseed.set_prealloc_block_size(2**14)
 
 
 class Segment(NamedTuple):

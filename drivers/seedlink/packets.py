@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ..miniseed.framing import BROKEN, LONGEST, NEED_MORE, record_length
 
 HEADER_4 = struct.Struct("<2s2sIQB")
+_DATA_4 = (b"SE2D", b"SE3D")
 _SIGNATURES = {3: re.compile(rb"SL(?:[0-9A-Fa-f]{6}|INFO..)"), 4: re.compile(rb"SE[23JX][A-Z]")}
 
 
@@ -37,6 +38,10 @@ class PacketReader:
         data, at, packets = self._rest + data, 0, []
         size = len(data)
         while size - at >= 20:
+            if self.version == 4 and not self._lost:
+                at = self._whole_packets(data, at, packets)
+                if size - at < 20:
+                    break
             header, length = self._lengths(data, at)
             if length == BROKEN:
                 if data.startswith(b"ERROR", at) and size - at < 256 and not self._lost:
@@ -65,6 +70,20 @@ class PacketReader:
             at = stop
         self._rest = data[at:]
         return packets
+
+    def _whole_packets(self, data: bytes, at: int, packets: list[Packet]) -> int:
+        """The quick way, for packets that end where another begins. Their records are checked later."""
+        last, unpack, before = len(data) - HEADER_4.size, HEADER_4.unpack_from, len(packets)
+        while at <= last:
+            _, _, length, sequence, station_length = unpack(data, at)
+            start = at + HEADER_4.size + station_length
+            stop = start + length
+            if length > 4096 or not data.startswith(_DATA_4, at) or not data.startswith(_DATA_4, stop):
+                break
+            packets.append(Packet(sequence, data[start:stop]))
+            at = stop
+        self.seen += len(packets) - before
+        return at
 
     def _lengths(self, data: bytes, at: int) -> tuple[int, int]:
         """Of the header and the payload; the second may be NEED_MORE or BROKEN."""

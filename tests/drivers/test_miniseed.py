@@ -35,6 +35,28 @@ def test_version_3_keeps_everything(sensor, channel, offset, rate, dtype, size):
     assert (back.time_base, back.full_scale) == ("unit 1", 32767.0)
 
 
+@given(
+    st.lists(
+        st.lists(st.tuples(st.integers(0, 31), st.integers(1, 300)), min_size=1, max_size=5), max_size=4
+    ),
+    st.sampled_from([128, 512, 4096]),
+)
+def test_libmseed_reads_the_compiled_packing_of_every_width(channels, record_length):
+    rng = np.random.default_rng(0)
+    rows = [
+        np.concatenate([rng.integers(-(2**bits), 2**bits, size) for bits, size in parts])
+        for parts in channels
+    ]
+    blocks = [Block("A", str(number), START, 100.0, row) for number, row in enumerate(rows)]
+    assert runs(decode_blocks(encode_blocks(blocks, 3, record_length), faults := Counter())) == runs(blocks)
+    assert not faults
+    assert all(len(record) <= record_length for _, record in encode_records(blocks, 3, record_length))
+
+
+def test_the_compiled_packing_is_as_tight_as_libmseeds():
+    assert len(encode_blocks([BLOCK], 3, 512)) <= len(encode_blocks([BLOCK], 2, 512))
+
+
 @pytest.mark.parametrize("rate", [5999.98, 6000.0, 2e6, 1e7])
 @pytest.mark.parametrize("offset", [0, 123_457_000])
 def test_rounded_stamps_of_version_2_do_not_split_a_run(rate, offset):
@@ -82,7 +104,7 @@ def huge(record):
 )
 @pytest.mark.parametrize("place", [0, 3, -1])
 def test_a_damaged_record_costs_only_its_samples(version, damage, fault, place):
-    records = encode_records(BLOCK, version, 512)[:8]
+    records = [record for _, record in encode_records([BLOCK], version, 512)][:8]
     whole = [record for record in records if record is not records[place]]
     records[place] = damage(records[place])
     faults = Counter()
@@ -92,7 +114,7 @@ def test_a_damaged_record_costs_only_its_samples(version, damage, fault, place):
 
 @given(st.sampled_from([2, 3]), st.lists(st.tuples(st.integers(0, 80), st.integers(0, 255)), max_size=6))
 def test_any_damage_to_a_header_spares_the_other_records(version, changes):
-    records = encode_records(BLOCK, version, 512)[:4]
+    records = [record for _, record in encode_records([BLOCK], version, 512)][:4]
     spoiled = bytearray(records[1])
     for place, value in changes:
         spoiled[place] = value

@@ -163,7 +163,7 @@ def test_independent_client_reads_the_simulator(protocol):
 
 
 def packets(version):
-    records = encode_records(played(MINE, 1)[0], version - 1, 512)[:6]
+    records = [record for _, record in encode_records(played(MINE, 1), version - 1, 512)[:6]]
     if version == 3:
         return records, [b"SL%06X" % n + record for n, record in enumerate(records)]
     return records, [HEADER_4.pack(b"SE", b"3D", len(r), n, 6) + b"XX_S01" + r for n, r in enumerate(records)]

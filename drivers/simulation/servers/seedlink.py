@@ -62,12 +62,13 @@ class SeedLinkServer(Simulator):
             self._next = first + len(self._ring)
 
     def publish(self, blocks: list[Block]) -> None:
-        packets = []
-        for block in blocks:
-            records = encode_records(block, self.miniseed, self.record_length)
-            # The block's end stands for each record's: a request by time gets a little more than it asked.
-            end = block.start + round(len(block.samples) * SECOND / block.rate)
-            packets += [Stored(block.key, block.start, end, record) for record in records]
+        # The block's times stand for each record's: a request by time gets a little more than it asked.
+        packets = [
+            Stored(
+                block.key, block.start, block.start + round(len(block.samples) * SECOND / block.rate), record
+            )
+            for block, record in encode_records(blocks, self.miniseed, self.record_length)
+        ]
         with self._news:
             self._ring += packets
             self._next += len(packets)
