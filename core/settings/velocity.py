@@ -128,3 +128,8 @@ class VelocitySettings(Section):
     def gridded(self) -> bool:
         """Whether travel times need an eikonal solver."""
         return bool(self.void or self.grid.file)
+
+    def speeds_at(self, z: float) -> tuple[float, float]:
+        """P and S velocity of the layer at this level, with the scales. A velocity file is not consulted."""
+        rock = next((layer for layer in reversed(self.layer) if z <= layer.top), self)
+        return rock.vp * self.vp_scale, rock.vs * self.vs_scale

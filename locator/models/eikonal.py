@@ -23,9 +23,9 @@ from .velocity_file import read_velocity_grid
 
 # Fast marching takes a staircase wall for about a cell thicker than it is. So a void's wall is a skin that
 # starts at SKIN_DEPTH solver cells and slows by SKIN_SLOWING a cell until OPAQUE_DEPTH.
-SKIN_DEPTH, SKIN_SLOWING, OPAQUE_DEPTH = 0.6, 0.5, 2.0
+SKIN_DEPTH, SKIN_SLOWING, OPAQUE_DEPTH = 0.55, 0.5, 2.0
 # That would round off edges of over SHARP degrees, so within EDGE_REACH cells of one the skin starts sooner.
-SHARP, EDGE_REACH, EDGE_BONUS = 45.0, 2, 1.1
+SHARP, EDGE_REACH, EDGE_BONUS = 45.0, 2, 1.4
 SKIN_REACH = 5  # cells from the opaque core to the tip of a corner
 OPAQUE = 1e7  # air carries no energy worth picking, even across a thin stope
 
@@ -67,7 +67,9 @@ class Solver:
                 bodies.append(mesh.bodies + count)
                 count += mesh.bodies.max() + 1
             filling = (velocity.vp / vp, velocity.vs / vs) if vp and vs else None
-            self.solids.append(_Solid(np.vstack(triangles), np.concatenate(bodies), np.vstack(edges), filling))
+            self.solids.append(
+                _Solid(np.vstack(triangles), np.concatenate(bodies), np.vstack(edges), filling)
+            )
 
         ratios = [
             part.vp / part.vs for part in (velocity, *velocity.layer, *velocity.void) if part.vp and part.vs
@@ -134,7 +136,9 @@ class Solver:
             core |= ndimage.binary_dilation(thin, np.ones((3, 3, 3), bool), SKIN_REACH + 1, mask=barrier)
         near_edge = ndimage.binary_dilation(raster.beside(edges, self.shape), iterations=EDGE_REACH)
         depth[near_edge & (depth > 0)] += EDGE_BONUS
-        return np.where(core, OPAQUE, 1 + SKIN_SLOWING * np.maximum(depth - SKIN_DEPTH, 0))
+        return np.where(
+            core | (depth > OPAQUE_DEPTH), OPAQUE, 1 + SKIN_SLOWING * np.maximum(depth - SKIN_DEPTH, 0)
+        )
 
 
 def _free_sensor(walls: Floats, source: tuple[int, int, int]) -> float:

@@ -29,11 +29,12 @@ def build_medium(site: Site) -> Medium:
     velocity = site.settings.velocity
     delays = sensor_delays(site)
     layers = np.array([(np.inf, velocity.vp, velocity.vs), *((a.top, a.vp, a.vs) for a in velocity.layer)])
-    vp, vs = velocity.vp, velocity.vs
+    vp, vs = velocity.speeds_at(np.inf)
     if velocity.layer:
-        at_sensors = (site.positions[:, 2, None] <= layers[:, 0]).sum(axis=1) - 1
-        vp, vs = (1 / np.mean(1 / layers[at_sensors, 1:], axis=0)).tolist()
-    layers[:, 1:] = (vp, vs) / layers[:, 1:]
+        vp, vs = (
+            1 / np.mean([1 / np.array(velocity.speeds_at(z)) for z in site.positions[:, 2]], axis=0)
+        ).tolist()
+    layers[:, 1:] = (vp / velocity.vp_scale, vs / velocity.vs_scale) / layers[:, 1:]
 
     kind = LAYERED if velocity.layer else HOMOGENEOUS
     parameters = np.concatenate([np.zeros(LAYERS), layers.ravel()])
@@ -47,7 +48,6 @@ def build_medium(site: Site) -> Medium:
         parameters[SPACING], parameters[SHAPE : SHAPE + 4] = lattice.spacing, stack.shape[1:]
         parameters = np.concatenate([parameters, *(lattice.corner(sensor) for sensor in site.positions)])
         tables = stack.reshape(-1)
-    vp, vs = vp * velocity.vp_scale, vs * velocity.vs_scale
     return with_anisotropy(
         Medium(kind, site.positions, vp, vs, delays, parameters, tables), velocity.anisotropy
     )

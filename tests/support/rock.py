@@ -1,7 +1,6 @@
 """Small sites in every kind of rock, and closed forms to hold them to."""
 
 import numpy as np
-
 from stopewatch.core.picks import Pick
 from stopewatch.core.sensors import Sensor
 from stopewatch.core.site import make_site

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.rock import LAYERS, TILTED, VP, VS, shell, shot_picks, site_at
-
 from stopewatch.core.errors import InputError
 from stopewatch.core.sensors import Sensor, unit_vector
 from stopewatch.core.settings.velocity import VelocitySettings
@@ -13,6 +11,7 @@ from stopewatch.core.site import load_site, make_site
 from stopewatch.core.tables import read_picks, read_shots
 from stopewatch.locator import Locator
 from stopewatch.locator.calibration import as_toml, calibrate
+from support.rock import LAYERS, TILTED, VP, VS, shell, shot_picks, site_at
 
 SENSORS = shell(12)
 DELAYS = {f"S{k + 1:02}": [d, 1.5 * d] for k, d in enumerate(np.random.default_rng(0).normal(0, 1e-4, 12))}
@@ -42,9 +41,11 @@ def test_velocities_and_delays_come_back_through_bad_picks():
 
 
 def test_delays_stay_small_where_the_shots_show_none():
-    picks, shots = shot_picks(site_at(SENSORS), 4, sigma=1e-4, phases="P")
-    velocity = calibrate(site_at(SENSORS), picks, shots).velocity
-    assert np.std(list(velocity.delays.values())) < 0.6 * 1e-4 / math.sqrt(4)
+    site, spreads = site_at(SENSORS), []
+    for seed in range(5):
+        velocity = calibrate(site, *shot_picks(site, 4, 1e-4, seed, "P"), anisotropy=False).velocity
+        spreads.append(np.std(list(velocity.delays.values())))
+    assert np.mean(spreads) < 0.5 * 1e-4 / math.sqrt(4)  # half of what plain means of residuals would have
     assert velocity.vp / velocity.vs == pytest.approx(VP / VS, rel=1e-4)
 
 

@@ -3,11 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support.rock import VP, VS, shell, shot_picks, site_at
-
 from stopewatch.core.sensors import Channel, Sensor, azimuth_and_dip, unit_vector
 from stopewatch.core.site import make_site
 from stopewatch.locator.calibration import as_toml, calibrate
+from support.rock import VP, VS, shell, shot_picks, site_at
 
 SENSORS = shell(14)
 

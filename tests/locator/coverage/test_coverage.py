@@ -2,14 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.rock import CUBE, LAYERS, VP, picks_of, shell, site_at
-
 from stopewatch.core.errors import InputError
 from stopewatch.core.sensors import Sensor
 from stopewatch.locator import Locator
 from stopewatch.locator.coverage import Assumptions, Coverage, planes, summary
 from stopewatch.locator.coverage.detectability import Detectability
 from stopewatch.locator.models import travel_times
+from support.rock import CUBE, LAYERS, VP, picks_of, shell, site_at
 
 POINTS = np.array([[50.0, 50, 47], [10, 85, 25], [80, 20, 90]])
 

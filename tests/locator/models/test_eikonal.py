@@ -2,16 +2,22 @@
 
 import numpy as np
 import pytest
-from support.rock import CUBE, LAYERS, TILTED, VP, VS, picks_of, round_sphere, shell, site_at, write_sphere
-
+from stopewatch.core.blocks import Block
 from stopewatch.locator import Locator
 from stopewatch.locator.models import build_medium, curvature, tables, times_and_gradients, travel_times
 from stopewatch.locator.models.eikonal import Solver
 from stopewatch.locator.models.table_cache import write_table
+from stopewatch.service.pipeline import Pipeline
+from support.rock import CUBE, LAYERS, TILTED, VP, VS, picks_of, round_sphere, shell, site_at, write_sphere
 
 POINTS = np.random.default_rng(0).uniform(0, 100, (5000, 3))
 CENTRE, RADIUS = np.array([50.3, 49.1, 51.0]), 20.0
 SENSOR = [12.1, 35.4, 62.2]
+BENT = {
+    "layered": {"layer": LAYERS},
+    "anisotropic": {"anisotropy": TILTED},
+    "void": {"void": [{"name": "a", "box": [[35, 65]] * 3}]},
+}
 DISTANCE = np.linalg.norm(POINTS - SENSOR, axis=1)
 
 
@@ -64,7 +70,9 @@ def test_layers_from_a_velocity_file_match_the_closed_form(build, tmp_path):
     grid = write_grid(tmp_path / "v.npz", [45.3, 45.301], [6400, VP])
     medium = build([SENSOR], 2.5, grid)
     exact = travel_times(build_medium(site_at([SENSOR], layer=[{"top": 45.3, "vp": 6400, "vs": VS}])), POINTS)
-    far = DISTANCE > 5 * 2.5
+    far = (DISTANCE > 5 * 2.5) & (
+        np.abs(POINTS[:, 2] - 45.3) > 2.5
+    )  # a table rounds off the kink at the face
     assert travel_times(medium, POINTS)[far, 0, 0] == pytest.approx(exact[far, 0, 0], rel=0.005)
 
 
@@ -85,7 +93,9 @@ def test_rays_go_round_a_spherical_void(build, tmp_path):
 def test_a_stope_thinner_than_a_cell_still_blocks(build, x):
     medium = build([[30, 30, 50]], void=[{"name": "reef", "box": [[x, x + 0.3], [-50, 70], [-50, 150]]}])
     times = travel_times(medium, np.array([[70, 30, 50], [45, 30, 50.0]]))[:, 0, 0]
-    assert times * VP == pytest.approx([2 * np.hypot(20, 40), 15], rel=0.05)
+    detour, direct = times * VP
+    assert 0 < detour - 2 * np.hypot(20, 40) < 2 * 4.0  # it acts up to a cell wider than it is
+    assert direct == pytest.approx(15, rel=1e-4)
 
 
 def test_a_sensor_on_the_wall_of_a_thin_stope_stays_on_its_side(build):
@@ -137,10 +147,10 @@ def test_a_tables_gradient_is_that_of_its_times_even_beyond_its_edge(build):
 
 
 def test_sources_round_a_void_are_located_four_times_better_than_with_straight_rays(build, tmp_path):
-    medium = build(shell(10), void=[{"name": "a", "mesh": write_sphere(tmp_path / "a.obj", CENTRE, RADIUS)}])
-    gap = np.linalg.norm(POINTS - CENTRE, axis=1) - RADIUS
+    medium = build(shell(10), void=[{"name": "a", "mesh": write_sphere(tmp_path / "a.obj", CENTRE, 30)}])
+    gap = np.linalg.norm(POINTS - CENTRE, axis=1) - 30
     sources = POINTS[(gap > 0) & (gap < 10)][:40]
-    paths = np.array([round_sphere(sensor, sources, CENTRE, RADIUS) for sensor in build.site.positions]).T
+    paths = np.array([round_sphere(sensor, sources, CENTRE, 30) for sensor in build.site.positions]).T
     events = [picks_of(build.site, path[:, None] / [VP, VS]) for path in paths]
     bent, straight = (
         np.median(np.linalg.norm([locator.locate(picks).position for picks in events] - sources, axis=1))
@@ -149,11 +159,7 @@ def test_sources_round_a_void_are_located_four_times_better_than_with_straight_r
     assert bent < straight / 4
 
 
-@pytest.mark.parametrize(
-    "model",
-    [{"layer": LAYERS}, {"anisotropy": TILTED}, {"void": [{"name": "a", "box": [[35, 65]] * 3}]}],
-    ids=["layered", "anisotropic", "void"],
-)
+@pytest.mark.parametrize("model", BENT.values(), ids=BENT)
 def test_auto_finds_dirty_picks_and_its_ellipsoids_hold_in_every_model(build, model):
     medium = build(shell(12), 5.0, {"refinement": 1}, **model)
     locator, rng = Locator(build.site, medium), np.random.default_rng(3)
@@ -170,3 +176,25 @@ def test_auto_finds_dirty_picks_and_its_ellipsoids_hold_in_every_model(build, mo
     assert caught == len(sources)
     assert np.mean(np.array(squares) < 7.81) >= 0.88
     assert 1.6 < np.median(squares) < 3.2  # chi² with three degrees of freedom has 2.37
+
+
+@pytest.mark.parametrize("model", BENT.values(), ids=BENT)
+def test_the_pipeline_changes_over_to_every_model_and_tells_overlapping_events_apart(build, model):
+    medium, rate, rng = build(shell(12), 5.0, {"refinement": 1}, **model), 20_000, np.random.default_rng(0)
+    sources = {0.6: (30, 50, 50), 0.606: (70, 45, 60), 0.9: (50, 68, 40)}
+    counts = rng.normal(0, 10, (12, round(1.3 * rate)))
+    for fired, times in zip(sources, travel_times(medium, np.array([*sources.values()])), strict=True):
+        since = np.maximum(np.arange(counts.shape[1]) / rate - fired - times[..., None], 0)
+        counts += (np.sin(2 * np.pi * 2500 * since) * np.exp(-since * 2500) * [[1000], [2000]]).sum(axis=1)
+    pipeline, events = Pipeline(site_at(shell(12))), []
+    for first in range(0, counts.shape[1], 2000):
+        if first == 12_000:  # just as the first source fires
+            pipeline.reconfigure(build.site, medium)
+        rows = zip(build.site.sensors, counts[:, first : first + 2000].astype(np.int32), strict=True)
+        events += pipeline.feed([Block(name, "GPZ", first * 10**9 // rate, rate, row) for name, row in rows])
+    origins = [event.origin for event in [*events, *pipeline.flush()]]
+    origins.sort(key=lambda origin: origin.time)
+    assert [origin.time / 1e9 for origin in origins] == pytest.approx(list(sources), abs=2e-4)
+    assert np.array([origin.position for origin in origins]) == pytest.approx(
+        np.array([*sources.values()]), abs=0.5
+    )

@@ -3,12 +3,11 @@ import numpy as np
 import pytest
 import trimesh
 from ezdxf.render import MeshBuilder, forms
-from support.rock import shell, site_at, write_sphere
-
 from stopewatch.core.errors import InputError
 from stopewatch.locator.models import raster, void_outlines
 from stopewatch.locator.models.meshes import read_void
 from stopewatch.locator.models.outlines import MOST_SEGMENTS
+from support.rock import shell, site_at, write_sphere
 
 MINE = np.array([651_000.0, 4_767_000.0, -1000.0])
 

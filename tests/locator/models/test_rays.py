@@ -1,11 +1,10 @@
 import eikonalfm
 import numpy as np
 import pytest
-from support.rock import LAYERS, TILTED, VP, VS, shell, site_at
-
 from stopewatch.core.errors import InputError
 from stopewatch.core.sensors import unit_vector
 from stopewatch.locator.models import build_medium, curvature, times_and_gradients, travel_times
+from support.rock import LAYERS, TILTED, VP, VS, shell, site_at
 
 POINTS = np.random.default_rng(1).uniform(-100, 200, (60, 3))
 MODELS = {

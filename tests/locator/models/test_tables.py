@@ -7,13 +7,12 @@ import time
 
 import numpy as np
 import pytest
-from support.rock import CUBE, shell, site_at, write_sphere
-
 from stopewatch.core.errors import InputError
 from stopewatch.locator.models import build_medium, tables
 from stopewatch.locator.models.extra import library
 from stopewatch.locator.models.lattice import plan_lattice
 from stopewatch.locator.models.table_cache import SUFFIX, cache_folder, table_names
+from support.rock import CUBE, shell, site_at, write_sphere
 
 BOX = [{"name": "stope", "box": [[35, 65]] * 3}]
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from stopewatch.core.errors import InputError
 from stopewatch.locator.models.velocity_file import read_velocity_grid
 

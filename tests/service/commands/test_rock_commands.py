@@ -8,13 +8,12 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from matplotlib.image import imread
-from support.rock import shell, shot_picks, site_at, write_site
-
 from stopewatch.core.events import Event
 from stopewatch.core.site import load_site
 from stopewatch.locator import locate
 from stopewatch.service.cli import main
 from stopewatch.service.store import open_store
+from support.rock import shell, shot_picks, site_at, write_site
 
 SENSORS = shell(10)
 PICKS, SHOTS = shot_picks(site_at(SENSORS, vp=5300, vs=3200, delays={"S03": [4e-4, 4e-4]}), 8)
