@@ -17,10 +17,11 @@ _TOP = np.array([0, 1, 2, 3, 0, 0, 1, 2], np.int64)
 
 
 def _crc_table() -> Ints:
-    table = np.arange(256, dtype=np.int64)
-    for _ in range(8):
-        table = np.where(table & 1, table >> 1 ^ 0x82F63B78, table >> 1)
-    return table
+    """Row n is for a byte that n more follow, so that four can be taken at once."""
+    table, rows = np.arange(256, dtype=np.int64), []
+    for _ in range(32):
+        rows.append(table := np.where(table & 1, table >> 1 ^ 0x82F63B78, table >> 1))
+    return np.array(rows[7::8])
 
 
 _CRC = _crc_table()
@@ -35,35 +36,34 @@ def pack_steim2(samples: NDArray[np.int32], spans: Ints, words: NDArray[np.uint3
     """
     count = at = 0
     for span in range(len(spans)):
-        i, stop, room = spans[span, 0], spans[span, 1], 16 * spans[span, 2]
-        widest = 0
-        for j in range(i + 1, stop):
-            widest = max(widest, abs(np.int64(samples[j]) - samples[j - 1]))
+        run, room = samples[spans[span, 0] : spans[span, 1]], 16 * spans[span, 2]
+        i, stop, widest = 0, len(run), 0
+        steps = np.empty(stop + 7, np.int64)
+        steps[0] = 0
+        for j in range(1, stop):
+            steps[j] = np.int64(run[j]) - run[j - 1]
+            widest |= steps[j] ^ (steps[j] >> 63)
+        for j in range(stop, stop + 7):
+            steps[j] = 2**40  # fits no word, so that the last ends in time
         while i < stop and widest < 2**29:
             first, begin = i, at
             at += 3
             while i < stop and at - begin < room:
-                if at % 16 == 0:
-                    at += 1
-                    continue
-                taken = size = 0
-                while taken < 7 and i + taken < stop:
-                    step = np.int64(samples[i + taken]) - samples[max(i + taken - 1, first)]
-                    size |= step ^ (step >> 63)
-                    if size >> (_BITS[taken + 1] - 1):
-                        break
-                    taken += 1
-                word, bits = 0, _BITS[taken]
-                for j in range(i, i + taken):
-                    word = word << bits | (np.int64(samples[j]) - samples[max(j - 1, first)]) & (
-                        (1 << bits) - 1
-                    )
+                at += at % 16 == 0
+                # Always seven turns: on noise, a branch here would be mispredicted for every word.
+                taken = size = word = 0
+                for j in range(7):
+                    size |= steps[i + j] ^ (steps[i + j] >> 63)
+                    taken += size >> (_BITS[j + 1] - 1) == 0
+                bits = _BITS[taken]
+                for j in range(7):
+                    word |= (steps[i + j] & ((1 << bits) - 1)) * (j < taken) << (bits * (taken - 1 - j) & 31)
                 words[at] = word | _TOP[taken] << 30
                 words[at - at % 16] |= _CODE[taken] << (30 - 2 * (at % 16))
                 i, at = i + taken, at + 1
-            words[begin + 1], words[begin + 2] = samples[first], samples[i - 1]
+            words[begin + 1], words[begin + 2] = run[first], run[i - 1]
             at = (at + 15) // 16 * 16
-            records[count, 0], records[count, 1], records[count, 2] = span, first - spans[span, 0], i - first
+            records[count, 0], records[count, 1], records[count, 2] = span, first, i - first
             records[count, 3], records[count, 4] = begin, at
             count += 1
     return count
@@ -75,8 +75,13 @@ def write_checksums(data: NDArray[np.uint8], lengths: Ints) -> None:
     at = 0
     for length in lengths:
         crc = 0xFFFFFFFF
-        for i in range(at, at + length):
-            crc = _CRC[(crc ^ data[i]) & 255] ^ crc >> 8
+        for i in range(at, at + length - 3, 4):
+            mixed = 0
+            for byte in range(4):
+                mixed ^= _CRC[3 - byte, (crc >> (8 * byte) ^ data[i + byte]) & 255]
+            crc = mixed
+        for i in range(at + length - length % 4, at + length):
+            crc = _CRC[0, (crc ^ data[i]) & 255] ^ crc >> 8
         for byte in range(4):
             data[at + 28 + byte] = ~crc >> (8 * byte) & 255
         at += length
