@@ -103,11 +103,11 @@ def _matching(store: Store, filter: EventFilter) -> list[ColumnElement[bool]]:
     return [*period, and_(*rest).self_group().is_(true())] if rest else period
 
 
-def _brief(row: Row[Any]) -> dict[str, Any]:
+def _brief(row: Row[*tuple[Any, ...]]) -> dict[str, Any]:
     covariance = json.loads(row.covariance) if row.covariance else None
     brief = dict(zip(_PLAIN, row, strict=False), time=format_time(row.time), covariance=covariance)
     return brief | {"magnitude": None, "minimum_magnitude": row.magnitude} if row.at_least else brief
 
 
-def _full(row: Row[Any]) -> dict[str, Any]:
+def _full(row: Row[*tuple[Any, ...]]) -> dict[str, Any]:
     return json.loads(row.body) | {"seq": row.seq}
