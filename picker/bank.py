@@ -12,8 +12,9 @@ from . import picking
 from .design import Design
 from .hum import HumCanceller
 from .lanes import FINE, Grid, Lane
+from .onset import AFTER
 from .stations import Stations, group_lanes
-from .trigger import LTA, SETTLE_HOPS, Trigger, transpose
+from .trigger import LTA, SETTLE_HOPS, Trigger, aligned, transpose
 
 _CHUNK_VALUES = 2**18  # samples of all lanes worked at once: a megabyte
 
@@ -26,7 +27,7 @@ class Bank:
         self.cursor: int | None = None
         """The index of the next sample to be worked."""
         shortest, longest = design.bands[0].sta, design.bands[-1].sta
-        self._widest, self._ahead = picking.WIDEST * shortest, picking.AFTER * longest
+        self._widest, self._ahead = picking.WIDEST * shortest, AFTER * longest
         self.lag = max(self._ahead + picking.EARLIEST * longest, self._widest + 3 * longest) + 4
         """Samples that must follow an onset before it is known."""
         span = 2 * self._widest + (picking.BEFORE + 4) * longest + 256
@@ -55,9 +56,11 @@ class Bank:
             self.sensor_stations = {
                 self.lanes[n].sensor: row for row, n in reversed(list(enumerate(leaders)))
             }
-            width = -(-len(self.lanes) // 8) * 8
+            vector = 16 if len(self.lanes) > 8 else 8
+            width = -(-len(self.lanes) // vector) * vector
             if more := width - self._ring.shape[1]:
-                self._ring = np.hstack([self._ring, np.full((self._size, more), np.nan, np.float32)])
+                narrower, self._ring = self._ring, aligned(self._size, width)
+                self._ring[:, :-more], self._ring[:, -more:] = narrower, np.nan
                 self._latest = np.vstack([self._latest, picking.no_onsets(more)])
                 for stage in (self._hum, *self._triggers):
                     stage.widen(width)
@@ -117,19 +120,16 @@ class Bank:
         self._fired = np.concatenate(fired) if len(fired) > 1 else self._fired
 
     def _pick(self, stations: Stations, cursor: int, before: int) -> list[Pick]:
-        ready = self._fired[:, 0] < before
-        if not ready.any():
+        if not (ready := int((self._fired[:, 0] < before).sum())):
             return []
-        triggers, self._fired = self._fired[ready], self._fired[~ready]
-        for lane in triggers[:, 2].tolist():
+        triggers = self._fired[np.lexsort((self._fired[:, 1], self._fired[:, 0]))]
+        self._fired = triggers[ready:].copy()
+        for lane in triggers[:ready, 2].tolist():
             self.lanes[lane].triggers += 1
         triggers[:, 2] = stations.of_lane[triggers[:, 2]]
-        triggers = triggers[np.lexsort((triggers[:, 1], triggers[:, 0]))]
-        places, measures = np.empty((len(triggers), 2), np.int64), np.empty((len(triggers), picking.MEASURES))
-        space = self._work, self._used, places, measures
-        count = picking.pick_triggers(
-            self._ring, cursor, stations, self._bands, triggers, self._latest, *space
-        )
+        places, measures = np.empty((ready, 2), np.int64), np.empty((ready, picking.MEASURES))
+        space = self._latest, self._work, self._used, places, measures
+        count = picking.pick_triggers(self._ring, cursor, stations, self._bands, triggers, ready, *space)
         rows = zip(places[:count].tolist(), measures[:count].tolist(), strict=True)
         return [self._make_pick("P", *place, measure) for place, measure in rows]
 
@@ -175,11 +175,9 @@ class Bank:
 
     def recorded(self, start: int, end: int) -> Floats:
         """Seconds after `start` from and until which each lane could trigger, shape (lanes, 2)."""
-        spans = np.zeros((len(self.lanes), 2), np.int64)
-        if self.cursor is not None and self.stations:
-            first, stop = self.grid.tick(start) // FINE, min(self.grid.tick(end) // FINE, self.cursor)
-            picking.recorded_spans(self._ring, first, stop, spans)
-            spans[spans[:, 0] > 0, 0] += SETTLE_HOPS * self._triggers[0].hop
+        first, stop = self.grid.tick(start) // FINE, self.grid.tick(end) // FINE
+        spans = np.array([lane.span(first, stop) for lane in self.lanes]) - first
+        spans[:, 0] += SETTLE_HOPS * self._triggers[0].hop
         return spans / self.design.rate
 
     def take_stock(self) -> list[float]:

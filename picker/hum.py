@@ -10,10 +10,9 @@ import numpy as np
 from numba import njit
 
 from .design import HUM_SECONDS, Design
-from .trigger import TILE, TINY, Singles, f32
+from .trigger import TILE, TINY, Singles, f32, widened
 
-OFFSET, SCALE, AGE, ERROR, HUM, LAST, PEAK, CLIPPED, LIVE = (TILE * row for row in range(9))
-_TONES = LIVE + TILE
+OFFSET, SCALE, AGE, ERROR, HUM, LAST, BEFORE_LAST, PEAK, CLIPPED, LIVE = (TILE * row for row in range(10))
 
 
 class HumCanceller:
@@ -23,16 +22,16 @@ class HumCanceller:
         gain = 2 / (HUM_SECONDS * design.rate)
         leak = min(math.pi * design.bands[-1].low / design.rate, 0.5)
         self.constants = np.array([leak, min(gain, 0.3 / max(len(angles), 1)), min(gain, 0.02)], f32)
-        self.state = np.zeros((0, _TONES + 2 * TILE * len(angles)), f32)
+        self.state = np.zeros((0, LIVE + TILE), f32)
+        self.phasors = np.zeros((0, len(angles), 2 * TILE), f32)
         self.widen(lanes)
 
     def widen(self, lanes: int) -> None:
-        more = -(-lanes // TILE) - len(self.state)
-        self.state = np.vstack([self.state, np.zeros((more, self.state.shape[1]), f32)])
+        self.state, self.phasors = widened(self.state, lanes), widened(self.phasors, lanes)
 
     def run(self, samples: Singles) -> None:
         """Clean samples of shape (time, lanes) in place."""
-        _cancel(samples, self.turns, self.constants, self.state)
+        _cancel(samples, self.turns, self.constants, self.state, self.phasors)
 
     def take_clipped(self) -> Singles:
         """Each lane's count of samples on a flat top since the last call."""
@@ -41,8 +40,8 @@ class HumCanceller:
         return counts
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-def _cancel(samples: Singles, turns: Singles, constants: Singles, state: Singles) -> None:
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+def _cancel(samples: Singles, turns: Singles, constants: Singles, state: Singles, phasors: Singles) -> None:
     leak, gain, follow = constants[0], constants[1], constants[2]
     for tile in range(len(state)):
         s, base = state[tile], np.uint64(tile * TILE)
@@ -50,27 +49,32 @@ def _cancel(samples: Singles, turns: Singles, constants: Singles, state: Singles
         for t in range(len(samples)):
             for i in range(width):
                 x = samples[t, base + np.uint64(i)]
-                live = x == x
-                age = min(s[AGE + i] + f32(1), f32(1e6))
+                offset, hum, scale, age = s[OFFSET + i], s[HUM + i], s[SCALE + i], s[AGE + i]
+                live = f32(1) if x == x else f32(0)
+                clean = x if x == x else f32(0)
+                age = min(age + f32(1), f32(1e6))
                 start = f32(1) / age
-                offset = s[OFFSET + i] + max(start, leak) * (x - s[HUM + i] - s[OFFSET + i])
-                error = x - s[HUM + i] - offset
-                size, limit = abs(error), f32(3) * s[SCALE + i] + f32(TINY)
-                scale = s[SCALE + i]
+                offset += max(start, leak) * (clean - hum - offset)
+                error = clean - hum - offset
+                size, limit = abs(error), f32(3) * scale + f32(TINY)
                 scale += max(start, follow) * ((size if age < f32(32) else min(size, limit)) - scale)
-                flat_top = (x == s[LAST + i]) & (abs(x) >= s[PEAK + i]) & (size > f32(3) * limit)
-                samples[t, base + np.uint64(i)] = error
-                s[CLIPPED + i] += f32(1) if flat_top else f32(0)
-                s[LAST + i], s[PEAK + i] = x, max(abs(x), s[PEAK + i]) if live else f32(0)
-                s[ERROR + i] = gain * min(max(error, -limit), limit) if live else f32(0)
-                s[OFFSET + i], s[SCALE + i] = offset if live else f32(0), scale if live else f32(0)
-                s[AGE + i], s[LIVE + i] = age if live else f32(0), f32(1) if live else f32(0)
-                s[HUM + i] = f32(0)
+                samples[t, base + np.uint64(i)] = error + (x - clean)
+                s[ERROR + i] = live * gain * min(max(error, -limit), limit)
+                s[OFFSET + i], s[SCALE + i], s[AGE + i] = live * offset, live * scale, live * age
+                s[LIVE + i], s[HUM + i] = live, f32(0)
+                last, before, peak = s[LAST + i], s[BEFORE_LAST + i], s[PEAK + i]
+                flat = (
+                    (clean == last)
+                    & (clean == before)
+                    & (abs(clean) > f32(0.9) * peak)
+                    & (size > f32(9) * limit)
+                )
+                s[CLIPPED + i] += f32(flat)
+                s[LAST + i], s[BEFORE_LAST + i], s[PEAK + i] = clean, last, max(abs(clean), peak)
             for tone in range(len(turns)):
-                cos, sin, at = turns[tone, 0], turns[tone, 1], np.uint64(_TONES + 2 * TILE * tone)
+                cos, sin, phasor = turns[tone, 0], turns[tone, 1], phasors[tile, tone]
                 for i in range(width):
-                    j = at + np.uint64(i)
-                    real, imaginary = s[j] * s[LIVE + i] + s[ERROR + i], s[j + np.uint64(TILE)] * s[LIVE + i]
+                    real, imaginary = phasor[i] * s[LIVE + i] + s[ERROR + i], phasor[TILE + i] * s[LIVE + i]
                     turned = cos * real - sin * imaginary
-                    s[j], s[j + np.uint64(TILE)] = turned, sin * real + cos * imaginary
+                    phasor[i], phasor[TILE + i] = turned, sin * real + cos * imaginary
                     s[HUM + i] += turned

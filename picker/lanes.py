@@ -35,10 +35,10 @@ class Lane:
         self.waiting: deque[tuple[int, NDArray[Any]]] = deque()
         self.stop: int | None = None
         """The index after the last sample added."""
-        self.full_scale: float | None = None
         self.triggers = self.clipped = 0
         self.trigger_rate = 0.0
         self._since, self._offsets = [0], [0]
+        self._runs: deque[list[int]] = deque()  # the first and stop index of each run without a gap
 
     def add(self, block: Block) -> None:
         tick, samples, stop = self._grid.tick(block.start), block.samples, self.stop
@@ -53,7 +53,21 @@ class Lane:
             self._since.append(index)
             self._offsets.append(offset)
         self.waiting.append((index, samples))
-        self.stop, self.full_scale = index + len(samples), block.full_scale
+        self.stop = index + len(samples)
+        if stop is not None and self._runs and index <= stop + 1:
+            self._runs[-1][1] = self.stop
+        else:
+            self._runs.append([index, self.stop])
+
+    def span(self, first: int, stop: int) -> tuple[int, int]:
+        """From the start of the first run that reaches between these indices to the end of the last."""
+        begin = end = None
+        for low, high in self._runs:
+            if low >= stop:
+                break
+            if high > first:
+                begin, end = low if begin is None else begin, min(high, stop)
+        return (first, first) if begin is None or end is None else (begin, end)
 
     def fill(self, first: int, row: NDArray[np.float32]) -> None:
         """Write the samples from index `first` into `row`, with NaN for those that are missing."""
@@ -78,5 +92,7 @@ class Lane:
         return self._grid.time(tick + self._offsets[at])
 
     def forget(self, index: int) -> None:
+        while self._runs and self._runs[0][1] < index:
+            self._runs.popleft()
         if len(self._since) > 1 and (at := bisect_right(self._since, index) - 1) > 0:
             del self._since[:at], self._offsets[:at]

@@ -11,6 +11,9 @@ from ..core.arrays import Floats
 
 kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
 
+AFTER = 2
+"""Short-term windows after a trigger in which its wave is measured."""
+_FOOT = 0.05  # a strong wave begins where it is clear of the noise, or at this share of its first swing
 _LEAST = 1e-70  # of an energy; three of them multiply without underflow
 
 
@@ -91,10 +94,47 @@ def split(
 
 
 @kernel
+def first_swing(
+    wide: Floats, parts: int, first: int, at: int, stop: int, sta: int, sizes: Floats
+) -> tuple[int, int, int, float]:
+    """Follow the motion from an onset to its first peak.
+
+    Returns the indices of its foot, of a tenth of its height and of its crest, and its height over the noise.
+    """
+    near, noise = max(first, at - 4), 1e-70
+    a = b = c = 0.0  # where each component stood at the onset
+    for t in range(near, at):
+        a, b, c = a + wide[0, t], b + wide[min(1, parts - 1), t], c + wide[parts - 1, t]
+    levels = (a / (at - near), b / (at - near), c / (at - near))
+    for part in range(parts):
+        mean = 0.0
+        for t in range(first, at):
+            mean += wide[part, t] / (at - first)
+        for t in range(first, at):
+            noise += (wide[part, t] - mean) ** 2 / (at - first)
+    crest, peak = at, 0.0
+    for t in range(at, stop):
+        sizes[t] = 0.0
+        for part in range(parts):
+            sizes[t] += (wide[part, t] - levels[part]) ** 2
+        if sizes[t] > peak:
+            crest, peak = t, sizes[t]
+        elif sizes[t] < 0.5 * peak and (peak > 9 * noise or t > crest + sta):
+            break
+    tenth = foot = crest
+    level = min(_FOOT**2 * peak, 9 * noise)
+    while foot > at and sizes[foot - 1] > level:
+        foot -= 1
+        tenth = foot if tenth == foot + 1 and sizes[foot] > 0.01 * peak else tenth
+    return foot, tenth, crest, math.sqrt(peak / noise * parts)
+
+
+@kernel
 def time_onset(
     band: Floats, wide: Floats, narrow: Floats, parts: int, first: int, trigger: int, stop: int, work: Floats
-) -> tuple[float, float, float, int]:
-    """The onset that led to a trigger: index, sigma in samples, signal-to-noise ratio, clearest component.
+) -> tuple[float, float, float, int, int]:
+    """The onset behind a trigger: its index, sigma in samples, signal-to-noise ratio and clearest component,
+    and the index until which its first pulse lasts.
 
     `narrow` is `wide` in the trigger's band. It finds the onset, but its filter delays it, so the last
     word goes to the whitened wide-band trace wherever that shows the onset too.
@@ -108,7 +148,7 @@ def time_onset(
     snr, clearest = 0.0, 0
     for part in range(parts):
         peak = 0.0
-        for t in range(at, min(stop, trigger + 2 * sta)):
+        for t in range(at, min(stop, trigger + AFTER * sta)):
             peak = max(peak, abs(narrow[part, t]))
         ratio = peak / math.sqrt(energy(narrow, part, start, quiet) / (quiet - start) + _LEAST)
         if ratio > snr:
@@ -123,6 +163,18 @@ def time_onset(
         onset, spread = rough - 0.2 * sta, math.hypot(spread, 0.15 * sta)
     else:
         spread = fine_spread
+
+    at = max(int(onset), start + 1)
+    foot, tenth, crest, height = first_swing(wide, parts, start, at, stop, sta, work[0])
+    rise, lasts = max(crest - onset, 1.0), trigger + sta
+    if height > max(snr, 8.0):
+        if tenth - onset > max(crest - tenth, 4):  # noise or drift set it off, and then came the wave
+            onset = tenth - 0.25 * (crest - tenth)
+        else:
+            onset = max(onset, min(foot, onset + 0.15 * rise))
+        snr, rise = height, max(crest - onset, 1.0)
+        lasts = max(lasts, int(onset + 3 * rise))
     # The first sample that stands out comes after the onset, the more so the weaker the wave.
-    rise = 0.8 * sta / max(snr, 2.0)
-    return onset - 0.5 - rise, math.sqrt(spread * spread + rise * rise + 0.2), min(snr, 1e6), clearest
+    unseen = 0.8 * sta / max(snr, 2.0)
+    sigma = math.sqrt(spread * spread + unseen * unseen + (0.15 * min(rise, 4.0 * sta)) ** 2 + 0.3)
+    return onset - 0.5 - unseen, sigma, min(snr, 1e6), clearest, lasts

@@ -11,15 +11,15 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from .lanes import FINE
 from .motion import first_motion, main_axis
-from .onset import band_pass, kernel, time_onset
+from .onset import AFTER, band_pass, kernel, time_onset
 from .stations import Stations
 from .trigger import Singles
 
 SIGMA, SNR, POLARITY, EAST, NORTH, UP, DIRECTION_SIGMA, MEASURES = range(8)
 """Columns of the measures. Beside them, a row of `places` holds the tick and the lane."""
 
-BEFORE, AFTER, EARLIEST = 28, 2, 6
-"""Short-term windows read before and after a trigger, and the most by which an onset precedes it."""
+BEFORE, EARLIEST = 28, 7
+"""Short-term windows read before a prediction, and the most by which an onset precedes its trigger."""
 WIDEST = 48
 """The most samples, in short-term windows of the highest band, searched either side of a prediction."""
 WORK_ROWS = 14
@@ -72,43 +72,60 @@ def _describe(
 
 
 @kernel
+def _outdone(triggers: Ints, row: int, sta: int) -> bool:
+    """Whether a higher band, which times an onset better, triggers on the same wave."""
+    for later in range(row + 1, len(triggers)):
+        if triggers[later, 0] > triggers[row, 0] + sta:
+            break
+        if triggers[later, 2] == triggers[row, 2] and triggers[later, 1] < triggers[row, 1]:
+            return True
+    return False
+
+
+@kernel
 def pick_triggers(
     ring: Singles,
     cursor: int,
     stations: Stations,
     bands: Floats,
     triggers: Ints,
+    ready: int,
     latest: Ints,
     work: Floats,
     used: Ints,
     places: Ints,
     measures: Floats,
 ) -> int:
-    """Pick rows of (index, band, station), in that order. `latest` is each lane's last onset."""
-    count, wide, narrow = 0, work[:3], work[3:6]
-    for row in range(len(triggers)):
+    """Pick the first `ready` rows of (index, band, station).
+
+    `latest` holds, for each station's first lane, its last onset and the end of that onset's first pulse.
+    """
+    count, wide, narrow, longest = 0, work[:3], work[3:6], int(bands[len(bands) - 1, 6])
+    for row in range(ready):
         index, band, station = triggers[row, 0], bands[triggers[row, 1]], triggers[row, 2]
         lanes, sta = stations.lanes[station], int(band[6])
-        previous, its_sta = latest[lanes[0], 0], latest[lanes[0], 1]
-        if index - previous < max(3 * sta, 2 * its_sta):
+        previous, busy = latest[lanes[0], 0], latest[lanes[0], 1]
+        if index < max(previous + 3 * sta, busy) or (triggers[row, 1] > 0 and _outdone(triggers, row, sta)):
             continue  # the same wave, on another component or in another band
         before = max(16 * sta, 128)
         base = index - before
-        size = min(before + AFTER * sta, cursor - base)
+        size = min(before + AFTER * longest, cursor - base)
         parts, first, stop = _gather(ring, lanes, base, before, size, 3 * sta, wide, used)
         if parts == 0:
             continue
-        band_pass(band, wide, parts, first, stop, narrow)
+        band_pass(band, wide, parts, first, min(stop, before + 3 * sta), narrow)
         if previous > base + first:  # the noise is what followed the last onset
-            first = max(first, min(previous - base + its_sta, before - 3 * sta))
-        onset, sigma, snr, part = time_onset(band, wide, narrow, parts, first, before, stop, work[6:])
+            first = max(first, min((2 * previous + busy) // 3 - base, before - 3 * sta))
+        onset, sigma, snr, part, lasts = time_onset(band, wide, narrow, parts, first, before, stop, work[6:])
         if not snr > 3:
             continue
         out, at = measures[count], max(math.floor(onset), first + 1)
         out[SIGMA], out[SNR] = sigma, snr
+        if at > before:
+            band_pass(band, wide, parts, max(first, at - 8 * sta), stop, narrow)
         _describe(work, stations.unmix[station], parts, part, first, at, stop, sta, out)
         places[count, 0], places[count, 1] = base * FINE + round(onset * 8) * (FINE // 8), used[part]
-        latest[lanes[0], 0], latest[lanes[0], 1] = base + at, sta
+        latest[lanes[0], 0], latest[lanes[0], 1] = base + at, base + lasts
         count += 1
     return count
 
@@ -205,7 +222,7 @@ def pick_predictions(
             _rotate(wide, unmix, rays[row], start, stop, turned)
             chosen, count = (turned[1:], 2) if phase else (turned, 1)
         band_pass(band, chosen, count, start, stop, narrow)
-        onset, sigma, snr, part = time_onset(band, chosen, narrow, count, first, trigger, stop, work[6:])
+        onset, sigma, snr, part, _ = time_onset(band, chosen, narrow, count, first, trigger, stop, work[6:])
         if not (abs(onset - middle) <= half and snr > 3):
             continue
         out, part = measures[row], part if best_part < 3 else 0
@@ -215,19 +232,6 @@ def pick_predictions(
         places[row, 0], places[row, 1] = base * FINE + round(onset * 8) * (FINE // 8), used[part]
 
 
-@kernel
-def recorded_spans(ring: Singles, first: int, stop: int, spans: Ints) -> None:
-    """Each lane's first sample from `first` on, and the end of its last before `stop`, from `first`."""
-    mask = len(ring) - 1
-    for lane in range(len(spans)):
-        low, high = first, stop
-        while low < stop and math.isnan(ring[low & mask, lane]):
-            low += 16
-        while high > low and math.isnan(ring[(high - 1) & mask, lane]):
-            high -= 16
-        spans[lane, 0], spans[lane, 1] = low - first, high - first
-
-
 def no_onsets(lanes: int) -> Ints:
     """The `latest` of lanes that have not been picked yet."""
-    return np.tile(np.array([_NEVER, 0]), (lanes, 1))
+    return np.tile(np.array([_NEVER, _NEVER]), (lanes, 1))

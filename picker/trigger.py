@@ -4,6 +4,8 @@ Samples are float32 of shape (time, lanes), and NaN where a channel has none. Th
 whose state lies at fixed offsets in one array, which lets the compiler prove that the rows do not overlap.
 """
 
+import math
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -29,6 +31,21 @@ TINY = 1e-30
 f32 = np.float32
 
 
+def aligned(*shape: int) -> Singles:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    room = np.zeros(size + 16, f32)
+    first = -room.ctypes.data % 64 // 4
+    return room[first : first + size].reshape(shape)
+
+
+def widened(tiles: Singles, lanes: int) -> Singles:
+    """The state of some tiles, with fresh ones added to hold that many lanes."""
+    wider = aligned(-(-lanes // TILE), *tiles.shape[1:])
+    wider[: len(tiles)] = tiles
+    return wider
+
+
 class Trigger:
     """One band's filter and averages for a number of lanes."""
 
@@ -39,8 +56,7 @@ class Trigger:
         self.widen(lanes)
 
     def widen(self, lanes: int) -> None:
-        more = -(-lanes // TILE) - len(self.state)
-        self.state = np.vstack([self.state, np.zeros((more, STATE_SIZE), f32)])
+        self.state = widened(self.state, lanes)
 
     def run(self, samples: Singles, first: int) -> NDArray[np.int64]:
         """Rows of (sample index, lane) for each trigger. `first` is the index of the first sample."""
@@ -64,7 +80,7 @@ def transpose(channels: Singles, out: Singles) -> None:
             out[t, at + np.uint64(2)], out[t, at + np.uint64(3)] = c[t], d[t]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
 def _run(
     samples: Singles, first: int, hop: int, constants: Singles, state: Singles, found: NDArray[np.int64]
 ) -> int:

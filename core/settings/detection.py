@@ -35,7 +35,7 @@ class TriggerSettings(Section):
 class AssociationSettings(Section):
     """How picks are grouped into events."""
 
-    evidence: float = 6.0
+    evidence: float = 3.0
     """How much likelier than chance a group of picks must be to count as an event: a natural logarithm."""
     min_sensors: int = Field(default=3, ge=1)
     """Fewest sensors that make an event. A site with fewer sensors needs all of them."""

@@ -33,6 +33,8 @@ class Associator:
         """The longest time from an event's first pick to its last, ns."""
         self.length = max(self.reach // 2, _SHORTEST_STEP)
         """Of a step, ns."""
+        self.hindsight = self.reach // 4
+        """How long before a step the picks of its events may begin, ns."""
         self.memory = (HISTORY + 4) * self.reach + 2 * self.length
         """How long a pick bears on later decisions, ns."""
         self.skipped = 0
@@ -56,7 +58,7 @@ class Associator:
             self._wakes = former._wakes
             self._ledger.inherit(old)
         elif kept:
-            self._ledger.admit([old.picks[row] for row in kept], old.picks[-1].time)
+            self._ledger.admit([old.picks[row] for row in kept], old.picks[-1].time, np.zeros(len(index)))
             self._ledger.table[:] = old.table[kept]
 
     def withdraw(self, start: int | None) -> None:
@@ -82,9 +84,9 @@ class Associator:
         ledger, known, due = self._ledger, end + self.reach, (end - start) / SECOND
         self._early.sort(key=lambda pick: (pick.time, pick.sensor))
         count = sum(pick.time < known for pick in self._early)
-        ledger.admit(self._early[:count], known)
+        ledger.admit(self._early[:count], known, (known - start) / SECOND - recorded[:, 0])
         del self._early[:count]
-        ledger.begin_step(start)
+        ledger.begin_step(start, start - self.hindsight)
         table = ledger.table
         table[table[:, TAKEN] == _FOR_NOW, TAKEN] = 0
         self._wakes = [wake for wake in self._wakes if wake.end > start]
@@ -137,6 +139,7 @@ class Associator:
     def _zone_groups(self, window: Window, start: int, due: float) -> list[Group]:
         ledger, table, rules, groups = self._ledger, window.table, self._searcher.rules, []
         loose = loose_picks(self.site, window)
+        loose = loose[table[loose, TIME] >= 0]
         while len(loose) >= rules.min_sensors and table[loose[0], TIME] < due:
             rows, evidence = gather(self.site, rules, window, loose)
             if not rows:

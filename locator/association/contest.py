@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .ledger import AS_P, TAKEN, TIME, WAKE, WEIGHT
+from .ledger import AS_P, RATE, SNR, TAKEN, TIME, WAKE, WEIGHT
 from .searcher import Candidate, Searcher
 from .window import Window
 
@@ -22,7 +22,9 @@ class Contest:
         table = window.table
         # The picks of a sensor beside a drill may join an event, but start no search.
         self._able = (table[:, WEIGHT] > 0.5) & (table[:, AS_P] > 0.3)
-        self._wanted = table[:, TIME] < due
+        # Where weak picks abound, an event that can be told from chance has some stronger ones.
+        self._able &= (table[:, SNR] >= 7) | (table[:, RATE] * searcher.rules.reach < 3)
+        self._wanted = (table[:, TIME] >= 0) & (table[:, TIME] < due)
         self._tried = np.zeros(len(table), bool)
         self._claims = np.zeros(len(table), np.int64)
         self._queue: list[tuple[float, int, float, Candidate]] = []
@@ -74,4 +76,4 @@ class Contest:
         if self._window.table[rows[0], TIME] < self._due:
             self._wanted[rows[:_RETRIED]] = True
             if candidate.evidence < _SECURE:
-                self._wanted[: rows[len(rows) // 2]] = True
+                self._wanted[rows[0] : rows[len(rows) // 2]] = True

@@ -33,7 +33,7 @@ def _match(medium: Medium, sensors: Ints, window: Window, trial: Trial) -> float
         for phase in range(2):
             travel = paths[i, phase, 0]
             due = at[ORIGIN] + travel * (1 + at[STRETCH])
-            model = (0.5 * at[SCATTER] * (travel + at[TYPICAL] * (1 + phase))) ** 2 + 1e-24
+            model = (0.5 * at[SCATTER] * (travel + at[TYPICAL] * (1 + 2.5 * phase))) ** 2 + 1e-24
             odds[i, 2 + phase] = model
             best, found, precision, hidden = 0.0, -1, 0.0, False
             for k in range(window.starts[sensor], window.starts[sensor + 1]):

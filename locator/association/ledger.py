@@ -1,6 +1,5 @@
 """The picks that wait for an event, each with the rate at which its sensor makes such picks by chance."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -36,14 +35,15 @@ class Ledger:
         # Above every possible source lies the surface, where slow ground turns the rays upright.
         self._on_surface = site.positions[:, 2] > site.bounds[2, 1]
 
-    def admit(self, picks: Sequence[Pick], now: int) -> None:
-        """Add picks in time order, none earlier than those before."""
+    def admit(self, picks: Sequence[Pick], now: int, since: Floats) -> None:
+        """Add picks in time order. `since` is how many seconds before `now` each sensor began to record."""
         if not picks:
             return
         times = np.array([pick.time for pick in picks], np.int64)
         sensors = np.array([self.site.index[pick.sensor] for pick in picks], np.int64)
         table = np.zeros((len(picks), COLUMNS))
         table[:, [SIGMA, SNR, EAST, NORTH, UP, CLARITY]] = [_measures(pick) for pick in picks]
+        table[:, RATE] = since[sensors] - (now - times) / SECOND
         _rate(times, sensors, table, self._past_times, self._past_snr, self._history)
         upright = table[:, CLARITY] * self._on_surface[sensors]
         steep = table[:, UP] ** 2
@@ -77,9 +77,9 @@ class Ledger:
         )
         self._past_times, self._past_snr, self.trust = former._past_times, former._past_snr, former.trust
 
-    def begin_step(self, start: int) -> None:
-        """Forget the picks before `start`, and count TIME from it."""
-        if gone := int(np.searchsorted(self.times, start)):
+    def begin_step(self, start: int, oldest: int) -> None:
+        """Count TIME from `start`, and forget the picks before `oldest`."""
+        if gone := int(np.searchsorted(self.times, oldest)):
             del self.picks[:gone]
             self.times, self.sensors, self.table = self.times[gone:], self.sensors[gone:], self.table[gone:]
         self.table[:, TIME] = (self.times - start) / SECOND
@@ -111,24 +111,33 @@ def _measures(pick: Pick) -> tuple[float, ...]:
 def _rate(times: Ints, sensors: Ints, table: Floats, past: Ints, past_snr: Floats, history: float) -> None:
     """Fill in RATE from the sensor's earlier picks, and WEIGHT with the rate of those about as strong.
 
-    Strong picks are rarer than weak ones, so the rate lies between that of all and that of the strong.
+    RATE comes in as the seconds for which the sensor has been recording. Strong picks are rarer than weak
+    ones, so the rate lies between that of all and that of the strong.
     """
     for row in range(len(times)):
-        sensor, product = sensors[row], 1.0
+        sensor, snr, sigma = sensors[row], table[row, SNR], table[row, SIGMA] + 1e-12
+        heard = min(max(table[row, RATE], 0.0) + 20 * sigma, history)
+        # Where a record is too short to tell, noise is taken to make weak picks often and strong ones hardly.
+        presumed = (1 - heard / history) * min(5 / snr, 1.0) ** 4 / (heard + 300 * sigma)
+        every = 0.0
         for strong in range(2):
-            count, rate, span = 0, 0.0, history
+            count, rate, span = 0, 0.0, heard
             for k in range(_REMEMBERED):
-                age = (times[row] - past[sensor, k]) / SECOND + 4 * table[row, SIGMA] + 1e-9
-                if age > history:
+                age = (times[row] - past[sensor, k]) / SECOND + 4 * sigma
+                if age > heard:
                     break
                 span = age if k == _REMEMBERED - 1 else span
-                if not strong or past_snr[sensor, k] > 0.7 * table[row, SNR]:
+                if not strong or past_snr[sensor, k] > 0.7 * snr:
                     count += 1
-                    if count == 3 or count == 8:  # a flurry counts before it has filled the history
-                        rate = max(rate, (count - 2) / age)
-            table[row, WEIGHT] = (count + 1) / span
-            product *= max(rate, (count + 1) / span)
-        table[row, RATE] = math.sqrt(product)
+                    if count == 4 or count == 10:  # a flurry counts before it has filled the history
+                        rate = max(rate, 0.5 * (count - 2) / age)
+            steady = count / span + 1 / (history if span == heard else span)
+            rate = max(rate, steady) + presumed
+            table[row, WEIGHT], table[row, RATE] = (
+                count / max(span, 0.5 * history * (count < 16)) + 1e-12,
+                rate * min(every / rate, 20.0) ** 0.35,
+            )
+            every = rate
         for k in range(_REMEMBERED - 1, 0, -1):
             past[sensor, k], past_snr[sensor, k] = past[sensor, k - 1], past_snr[sensor, k - 1]
         past[sensor, 0], past_snr[sensor, 0] = times[row], table[row, SNR]

@@ -34,7 +34,7 @@ def _shortlist(
         for k in range(window.starts[sensor], window.starts[sensor + 1]):
             row = window.order[k]
             lag = table[row, TIME] - table[anchor, TIME]
-            if table[row, TAKEN] > 0 or row == anchor or not -0.5 * apart < lag < rules.reach:
+            if table[row, TAKEN] > 0 or row == anchor or not -0.7 * apart < lag < rules.reach:
                 continue
             for phase in range(2):
                 if lag < 0 if phase else (lag > apart or sensor == own):

@@ -54,7 +54,7 @@ class Pipeline:
         locator, analyser = Locator(site, medium), Analyser(site)
         associator = Associator(site, locator.medium)
         self.site, self.locator, self._analyser, self._associator = site, locator, analyser, associator
-        self._lead = nanoseconds(longest_travel(site))
+        self._lead = nanoseconds(longest_travel(site)) + associator.hindsight
         memories = settling_time(site) + associator.memory + analyser.memory + analyser.reach
         self.warmup = memories + self._lead
         """Fed from T - warmup, a new pipeline returns the same events after T as one never stopped, ns."""
