@@ -65,14 +65,14 @@ class Crew:
             site, self.sockets, self.writer, self.webhooks, tallies, status, on_message
         )
         self.replayer = Replayer(site, self.sockets, self.publisher, self.writer)
+        archive = Archive(self.filers["archive"]) if "archive" in self.filers else None
         waveforms, send_early = self.filers.get("waveforms"), self.publisher.send_early
         self.recorder = Recorder(
-            site, self.checkpoint, self.writer, waveforms, tallies, self._check, send_early
+            site, self.checkpoint, self.writer, waveforms, archive, tallies, self._check, send_early
         )
 
         self.inbox = make_inbox(self.finite)
         self.intakes = [Intake(source, self.inbox) for source in open_sources(site, self.checkpoint.resume)]
-        archive = Archive(self.filers["archive"]) if "archive" in self.filers else None
         self.detector = Detector(
             site, medium, self.intakes, self.inbox, self.recorder.inbox, archive, tallies
         )

@@ -171,10 +171,9 @@ class Detector(Worker):
             self._ticked = now, pipeline.time
             healthy = self._look()
         found = [(event, self._arrival_of(event, now)) for event in events]
-        hold = self._archive.hold if self._archive else LATEST
         # Even the first seconds have a checkpoint, or a crash in them would skip to the present.
         settled = self._began if pipeline.settled is None else pipeline.settled
-        self._put(Progress(found, settled, pipeline.warmup, healthy, hold, finished))
+        self._put(Progress(found, settled, pipeline.warmup, healthy, finished))
 
     def _put(self, item: Progress | Site) -> None:
         while not self._outbox.put(item, 1, 0.5):

@@ -135,7 +135,7 @@ class Filer(Worker):
 
 
 class Archive:
-    """Gathers the samples of all channels into files. Used by the detector's thread alone."""
+    """Gathers the samples of all channels into files. Other threads than the detector's read only `hold`."""
 
     def __init__(self, filer: Filer) -> None:
         self._filer = filer

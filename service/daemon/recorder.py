@@ -12,13 +12,12 @@ from ...analysis import AlarmEngine
 from ...core.alarms import Alarm
 from ...core.events import Event
 from ...core.site import Site
-from ...core.time import LATEST
 from ..feed.wire import alarm_topic, dumps, event_topic
 from ..store.duplicates import onsets_of
 from ..store.provenance import provenance_of
 from ..store.spool import Entry
 from .checkpoint import Checkpoint
-from .files import Filer, Parcel
+from .files import Archive, Filer, Parcel
 from .tallies import Tallies
 from .troubles import Finding, Troubles
 from .workers import Mailbox, Worker
@@ -40,8 +39,6 @@ class Progress(NamedTuple):
     warmup: int
     healthy: Collection[str] | None = None
     """The healthy sensors, when the alarm rules are due a tick."""
-    hold: int = LATEST
-    """The archive has yet to write the samples from this time on."""
     finished: bool = False
     """The recordings are at their end."""
 
@@ -58,6 +55,7 @@ class Recorder(Worker):
         checkpoint: Checkpoint,
         writer: Writer,
         waveforms: Filer | None,
+        archive: Archive | None,
         tallies: Tallies,
         check: Callable[[], Iterable[Finding]],
         send_early: Callable[[Alarm], None],
@@ -70,6 +68,7 @@ class Recorder(Worker):
         self.seconds = 0.0
         self._writer, self._spool, self._waveforms = writer, writer.spool, waveforms
         self._tallies, self._check, self._send_early = tallies, check, send_early
+        self._unwritten = [files for files in (waveforms, archive) if files]
         self._resumed = self._checkpoint = checkpoint
         self._earlier = self._spool.last  # the messages of earlier runs end here
         self._provenance = provenance_of(site)
@@ -185,9 +184,7 @@ class Recorder(Worker):
         if progress.finished:
             settled = None  # a later run reads the files from their start, for they may have changed
         elif progress.settled is not None:
-            reached = min(
-                progress.settled, progress.hold, self._waveforms.hold if self._waveforms else LATEST
-            )
+            reached = min([progress.settled, *(files.hold for files in self._unwritten)])
             if not old.covers(reached):  # warming up is no step back
                 settled, warmup = int(reached), int(progress.warmup)
         troubles = [alarm.to_json() for alarm in self._troubles.active.values()]

@@ -76,7 +76,7 @@ class Running:
     def on(self, prefix):
         return [data for topic, data in list(self.messages) if topic.startswith(prefix)]
 
-    def metric(self, name, **labels):
+    def metric(self, name, /, **labels):
         return self.daemon.registry.get_sample_value(f"stopewatch_{name}", labels)
 
     def states(self):
@@ -106,12 +106,14 @@ class Backend:
             lambda: status,
             lambda *m: self.messages.append(m),
         )
+        self.healthy = set(site.sensors)
         self.checks = False
         """Whether it raises database_down."""
         self.recorder = Recorder(
             site,
             Checkpoint.loads(self.spool.checkpoint),
             self.writer,
+            None,
             None,
             tallies,
             lambda: check_database(self.writer) if self.checks else (),
@@ -136,7 +138,9 @@ class Backend:
         assert [worker.error for worker in self.workers if worker.error] == []
 
     def record(self, *events, settled=None):
-        self.recorder.inbox.put(Progress([(event, 0.0) for event in events], settled, SECOND, ()), 1, 60)
+        self.recorder.inbox.put(
+            Progress([(event, 0.0) for event in events], settled, SECOND, self.healthy), 1, 60
+        )
         until(lambda: not self.recorder.inbox)
 
     def settle(self):

@@ -1,7 +1,6 @@
 import pytest
-from support.records import empty_database, site_in
-
 from stopewatch.service.store import open_store
+from support.records import empty_database, site_in
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

@@ -4,13 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sqlalchemy import select
-from support.records import START, event, site_in
-
 from stopewatch.core.blocks import Block
 from stopewatch.core.origins import Origin
 from stopewatch.core.size import Size
 from stopewatch.core.time import SECOND
 from stopewatch.service.store import EventFilter, catalogue, open_store, schema
+from support.records import START, event, site_in
 
 
 def ids(store, **limits):

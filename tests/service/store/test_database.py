@@ -8,12 +8,11 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from support.records import free_port, site_in
-
 from stopewatch.core.errors import InputError
 from stopewatch.service.store import database, open_store, schema
 from stopewatch.service.store.locations import state_folder
 from stopewatch.service.store.log import MessageLog
+from support.records import free_port, site_in
 
 
 def test_the_migrations_build_the_schema(store):
@@ -79,7 +78,8 @@ def test_a_bad_url_is_explained_without_its_password(tmp_path, form):
 def test_several_programs_can_create_one_database_at_once(site):
     code = (
         "import sys; from stopewatch.core.site import *; from stopewatch.service.store import open_store\n"
-        "site = make_site([Sensor('a', (0, 0, 0))], velocity={'vp': 2, 'vs': 1}, store={'url': sys.argv[1]})\n"
+        "sections = dict(velocity={'vp': 2, 'vs': 1}, store={'url': sys.argv[1]})\n"
+        "site = make_site([Sensor('a', (0, 0, 0))], **sections)\n"
         "import alembic.command; print(flush=True); input(); open_store(site)"
     )
     command = [sys.executable, "-c", code, site.settings.store.url]

@@ -2,10 +2,9 @@ import os
 import time
 
 import pytest
-from support.records import START
-
 from stopewatch.core.time import SECOND
 from stopewatch.service.store.shelf import Shelf
+from support.records import START
 
 
 def stocked(root, ages, **limits):
