@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...core.blocks import Block
 from ...core.time import EARLIEST, SECOND, sample_time, to_datetime
 from .cleaner import Cleaner
-from .clock import ArrayClock
+from .clock import ArrayClock, Turn
 from .counts import ChannelCounts
 
 _SUSPECT_FOR = 600 * SECOND
@@ -19,8 +19,7 @@ _MOST_WAITING = 10_000  # blocks; only wild time stamps come near it
 
 class Waiting(NamedTuple):
     block: Block
-    since: int
-    """The array clock's `elapsed` when it came."""
+    turn: Turn
 
 
 class ChannelQueue:
@@ -63,7 +62,7 @@ class ChannelQueue:
             place = bisect.bisect_right(self.waiting, block.start, key=lambda item: item.block.start)
             repeated = place > 0 and self.waiting[place - 1].block.start == block.start
             self.counts.faults.update(() if repeated else ("out_of_order",))
-        self.waiting.insert(place, Waiting(block, clock.elapsed))
+        self.waiting.insert(place, Waiting(block, clock.turn))
         if len(self.waiting) > _MOST_WAITING:
             self.waiting.pop()
             self.counts.faults["clock_ahead"] += 1
@@ -90,7 +89,9 @@ class ChannelQueue:
         kept = []
         for item in self.waiting:
             slowed = item.block.rate < 0.99 * self._rate
-            if item.since < before and (item.block.end if slowed else item.block.start) > ceiling:
+            if (item.turn.elapsed < before or self.ahead) and (
+                item.block.end if slowed else item.block.start
+            ) > ceiling:
                 self.counts.faults["clock_ahead"] += 1
                 self.ahead = self.stamp is not None and self.stamp > ceiling
             else:

@@ -1,6 +1,15 @@
 """The array's time, by a vote of its sensors."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(slots=True)
+class Turn:
+    """Blocks that came together. None of them is evidence against another."""
+
+    elapsed: int = 0
+    """The array clock's, once they had all been counted."""
 
 
 class ArrayClock:
@@ -14,6 +23,7 @@ class ArrayClock:
         self.wait = wait
         self.elapsed = 0
         self.now: int | None = None
+        self.turn = Turn()
 
     def progress(self, stamp_step: int, duration: int) -> int:
         """How much time passed for a channel whose stamp stepped on after a block that lasted `duration`."""
@@ -23,6 +33,7 @@ class ArrayClock:
     def advance(self, reading: int) -> None:
         # The limit gives every source a few turns to be heard, however long the blocks of another.
         self.elapsed = max(self.elapsed, min(reading, self.elapsed + self.wait // 2))
+        self.turn.elapsed, self.turn = self.elapsed, Turn()
 
     def vote(self, stamps: Iterable[int]) -> None:
         ordered = sorted(stamps)

@@ -107,7 +107,7 @@ class Conditioner:
         for queue in self._queues.values():
             if queue.waiting:
                 queue.release(floor, ceiling, before, out)
-            if queue.waiting and queue.waiting[0].since < clock.elapsed - clock.wait:
+            if queue.waiting and queue.waiting[0].turn.elapsed < clock.elapsed - clock.wait:
                 queue.drop_ahead(ceiling, clock.elapsed - clock.wait)
             hold, tail = queue.hold(floor), queue.cleaner.tail
             if tail is not None and (hold is None or hold > (queue.end or 0)):

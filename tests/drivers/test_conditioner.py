@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from stopewatch.core.time import SECOND, parse_time
 from stopewatch.drivers import Conditioner
 from stopewatch.drivers.conditioning import blanks
 from stopewatch.drivers.conditioning.counts import FAULTS
+from stopewatch.drivers.recordings.merging import merge
+from stopewatch.drivers.recordings.recording import Piece, Recording
 from support.acquisition import channel_faults, condition, count, played, records, runs, small_mine
 
 MINE = small_mine(triaxial=0, uniaxial=4)
@@ -234,6 +237,25 @@ def test_triggered_records_of_any_sensors_all_pass(triggers):
     conditioner, out = condition(MINE.site, sent, 1)
     assert runs(out) == runs(sent)
     assert not channel_faults(conditioner)
+
+
+@settings(max_examples=200)
+@given(
+    st.lists(st.tuples(st.integers(1, 40), st.integers(1, 30), st.sets(st.integers(0, 3))), max_size=12),
+    st.sampled_from([1.0, 7.0, 60.0]),
+)
+def test_any_recording_read_in_order_passes_whole(stretches, longest):
+    time, sent = START, []
+    for silence, seconds, sensors in stretches:
+        sent += [
+            replace(CLEAN[n].part(0, seconds * 1000 >> n), start=time + n * SECOND // 5) for n in sensors
+        ]
+        time += (seconds + silence) * SECOND
+    pieces = sorted(Piece(block.start, block.end, lambda block=block: [block]) for block in sent)
+    conditioner = Conditioner(MINE.site)
+    batches = merge([Recording(Path(), [], lambda: iter(pieces))], None, None, longest)
+    out = [block for _, batch in batches for block in conditioner.push(batch)] + conditioner.flush()
+    assert runs(out) == runs(sent)
 
 
 def test_min_wait_lets_late_triggered_records_join():
