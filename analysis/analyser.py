@@ -51,7 +51,7 @@ class Analyser:
         size = Size(flags=["no_waveforms"])
         if records is not None:
             size, s_over_p = measure(site, origin, onsets, records)
-            evidence.append(shear_energy(s_over_p))
+            evidence.append(shear_energy(s_over_p, onsets.rays[onsets.picked]))
             # The search is the dearest sign, so it is left out where it could not tip the balance.
             if origin.position is not None and is_blast(site, [*evidence, follows, Evidence(HEAVIEST, "")]):
                 evidence.append(repetition(repeated_pulses(records, usual_tail(site))))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.origins import Origin
 from ..core.sensors import unit_vector
 from ..core.site import Site
@@ -57,7 +58,7 @@ def first_motions(site: Site, origin: Origin) -> Evidence | None:
     if count < 4:
         return None
     # Rays that leave in one narrow bundle often share a quadrant, so their agreement says less.
-    mixing = 0.5 + 3 * (1 - float(np.linalg.norm(np.mean(rays, axis=0))))
+    mixing = 0.5 + 3 * _spread(np.array(rays))
     blast = _log_beta(outward + _RIGHTLY_READ, count - outward + 1) - _log_beta(_RIGHTLY_READ, 1)
     slip = _log_beta(outward + mixing, count - outward + mixing) - _log_beta(mixing, mixing)
     return Evidence(
@@ -65,12 +66,14 @@ def first_motions(site: Site, origin: Origin) -> Evidence | None:
     )
 
 
-def shear_energy(s_over_p: tuple[float, int] | None) -> Evidence | None:
+def shear_energy(s_over_p: tuple[float, int] | None, rays: Floats) -> Evidence | None:
     """Slip puts most of its energy into S waves, and an explosion little."""
     if s_over_p is None:
         return None
     ratio, instruments = s_over_p
     weight = min(max(2 * math.log(_EVEN_RATIO / ratio), -3.5), 3.0) * min(instruments / 4, 1.0)
+    if weight > 0 and len(rays):  # slip looks the same to sensors that all lie in one lobe of its P waves
+        weight *= min(0.4 + 1.5 * _spread(rays), 1.0)
     figure = f"{ratio:.0f}" if ratio >= 10 else f"{ratio:.2g}"
     return Evidence(weight, f"S energy is {figure} times P energy")
 
@@ -95,6 +98,11 @@ def blasting_time(site: Site, time: int) -> Evidence | None:
 
 def earlier_hole(seconds: float, metres: float) -> Evidence:
     return Evidence(HEAVIEST, f"{seconds * 1e3:.0f} ms after a blast {metres:.0f} m away", True)
+
+
+def _spread(rays: Floats) -> float:
+    """0 for unit vectors that all point one way, 1 for those that surround the source."""
+    return 1 - float(np.linalg.norm(rays.mean(axis=0)))
 
 
 def _log_beta(a: float, b: float) -> float:

@@ -91,7 +91,7 @@ def _attempt(
     if spectra is None:
         return _Attempt(peaks)
     fits = [fit_phase(spectra, phase, _q_is_unknown(site)) for phase in (0, 1) if sized]
-    return _Attempt(peaks, used, energy_ratio(spectra, speeds), *fits)
+    return _Attempt(peaks, used, energy_ratio(spectra, speeds, _q_is_unknown(site)), *fits)
 
 
 def _q_is_unknown(site: Site) -> bool:

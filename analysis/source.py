@@ -12,6 +12,7 @@ from .peaks import Peaks
 from .records import ACCELEROMETER
 from .spectra import SQUARED_RADIATION, Spectra
 
+_USUAL_Q = 100.0
 _USUAL_SCATTER = 0.5  # of ln(moment) between sensors, assumed where they are too few to show it
 
 
@@ -41,7 +42,7 @@ def least_magnitude(site: Site, peaks: Peaks, speeds: tuple[float, float]) -> fl
     )
 
 
-def energy_ratio(spectra: Spectra, speeds: tuple[float, float]) -> tuple[float, int] | None:
+def energy_ratio(spectra: Spectra, speeds: tuple[float, float], q_unknown: bool) -> tuple[float, int] | None:
     """S over P energy in the bands that show both, and the number of instruments behind the lesser.
 
     Each phase is averaged over all its instruments first: slip sends no S at all where its P is strongest.
@@ -53,6 +54,9 @@ def energy_ratio(spectra: Spectra, speeds: tuple[float, float]) -> tuple[float, 
         return None
     reachable, frequency = spectra.reachable[..., bands], spectra.frequency[bands]
     moment = spectra.moment[..., bands] * reachable
+    if q_unknown:  # S waves fade faster, and a distant tremor must not look like a blast for that
+        extra = spectra.loss[1] - spectra.loss[0]
+        moment[1] *= np.exp(np.minimum(extra[:, bands] / _USUAL_Q, 2.0))
     # The strongest instrument is held to the second, as it may be hearing something else.
     if (counts[:, bands] >= 4).all():
         moment = np.minimum(moment, np.sort(moment, axis=1)[:, -2:-1])

@@ -54,6 +54,16 @@ def test_slip_stays_seismic_in_the_blasting_time_and_just_after_a_blast(seed):
     assert any("500 ms after a blast 5 m away" in reason for reason in event.type_reasons)
 
 
+def test_slip_seen_only_through_one_lobe_stays_seismic_but_a_blast_there_is_found():
+    """Every sensor is pushed outward, and gets little S."""
+    site, below = array(reach=150.0), (0.0, 0.0, -900.0)
+    lobe = analyse(site, 0.0, tensor=np.diag([-1.0, 0.0, 1.0]), position=below)
+    assert lobe.type == "seismic" and all(reason.startswith("for a blast") for reason in lobe.type_reasons)
+    assert (
+        analyse(site, 0.0, tensor=EXPLOSION, position=below, delays=(0.0, 0.07, 0.14, 0.21)).type == "blast"
+    )
+
+
 def test_repeating_slip_and_a_collapse_stay_seismic():
     site = array()
     assert analyse(site, delays=HOLES).type == "seismic"
