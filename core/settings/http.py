@@ -2,7 +2,7 @@
 
 import re
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import SecretStr, field_validator
 
 from .base import Section
 
@@ -24,9 +24,6 @@ class HttpSettings(Section):
     token: SecretStr | None = None
     """What callers of the API and /metrics must show: 16 to 256 characters. The environment variable
     STOPEWATCH_HTTP_TOKEN takes its place."""
-    stale_after: float = Field(default=15.0, gt=0)
-    """The page gives its warning after this long without samples, s. Raise it for digitizers that send only
-    triggered records."""
 
     @field_validator("bind")
     @classmethod

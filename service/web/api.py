@@ -17,7 +17,8 @@ from starlette.routing import Route
 
 from ...core.errors import InputError
 from ...core.events import Event, plain
-from ...core.time import format_time, parse_time
+from ...core.time import SECOND, format_time, parse_time
+from ...drivers.conditioning.conditioner import longest_wait
 from ..store.database import explain
 from . import queries
 from .layout import describe_site
@@ -74,17 +75,18 @@ class Api:
 
     def _status(self, request: Request) -> Response:
         read_query(NoQuery, request.query_params)
-        site = self._daemon.site
+        site, status = self._daemon.site, plain(self._daemon.status())
+        silence = status.get("allowed_silence", site.settings.daemon.outage)
         healthy, reasons = self._daemon.healthy()
         added = {
             "version": self._version,
             "now": format_time(time.time_ns()),
             "healthy": healthy,
             "reasons": list(reasons),
-            "stale_after": site.settings.http.stale_after,
+            "stale_after": silence + longest_wait(site) / SECOND,
             "site_revision": describe_site(site)["revision"],
         }
-        return JSONResponse(plain(self._daemon.status()) | added)
+        return JSONResponse(status | added)
 
     def _site(self, request: Request) -> Response:
         read_query(NoQuery, request.query_params)

@@ -83,7 +83,7 @@ class Watched:
         self.registry = CollectorRegistry()
         self.reasons, self.alarms, self.states, self.changes = [], [], {}, {}
         self.server = WebServer(self)
-        self.seq = 0
+        self.seq = self.behind = 0
 
     def add(self, *events):
         self.seq += self.store.add_events(events)
@@ -93,9 +93,10 @@ class Watched:
 
     def status(self):
         return {
-            "data_time": format_time(time.time_ns()),
+            "data_time": format_time(time.time_ns() - self.behind),
             "data_age": 0.1,
             "lag": 0.0,
+            "allowed_silence": self.site.settings.daemon.outage,
             "seq": self.seq,
             "database": True,
             "sources": [{"name": "digitizer", "connected": True, "reconnects": 0, "last_error": None}],

@@ -5,12 +5,11 @@ import { get } from "./api.js";
 import { position } from "./camera.js";
 import { decimalsFor } from "./canvas.js";
 import { byId, element } from "./dom.js";
-import { clock, day, fixed, milliseconds, quantity, secondsBetween, words, year } from "./format.js";
-import { showRecords } from "./records.js";
+import { clock, day, fixed, milliseconds, plusOrMinus, quantity, secondsBetween, words, year } from "./format.js";
+import { aroundArrivals, showRecords } from "./records.js";
 import { largestError } from "./uncertainty.js";
 
 const SIZES = [
-  ["moment", "Seismic moment", "N m"],
   ["energy", "Radiated energy", "J"],
   ["corner_frequency", "Corner frequency", "Hz"],
   ["source_radius", "Source radius", "m"],
@@ -29,15 +28,16 @@ function facts(event, site) {
     ["Origin time, UTC", event.time, "wide"],
     ["East, north, up (m)", event.x != null && position(event).map((v) => fixed(v, decimals)).join(",  "), "wide"],
     ["Zone", event.zone],
-    ["Error, 95%", error != null && `±${quantity(error, "m", 2)}`],
+    ["Error, 95%", error != null && plusOrMinus(error)],
     ["RMS residual", event.rms != null && quantity(event.rms, "s", 2)],
     ["Arrivals used", `${used} of ${event.arrivals.length}`],
     ["Method", event.method],
     ["Local magnitude", size.local_magnitude != null && fixed(size.local_magnitude, 1)],
     ["Relative magnitude", size.relative_magnitude != null && fixed(size.relative_magnitude, 1)],
+    ["Seismic moment", size.moment != null && `${size.moment.toExponential(1).replace("+", "")} N m`],
     ...SIZES.map(([key, name, unit]) => [name, size[key] != null && quantity(size[key], unit, 2)]),
     ["Peak velocity", strongest && `${quantity(strongest[1], "m/s", 2)} at ${strongest[0]}`],
-    ["Why this type", event.type_reasons.map(words).join("; "), "wide"],
+    ["Why this type", event.type_reasons.map(words).join("\n"), "reasons"],
   ];
   return rows
     .filter(([, value]) => value)
@@ -82,7 +82,7 @@ function fill(title, event, site) {
   byId("event-doubts").replaceChildren(...(event ? doubts(event) : []));
   byId("event-facts").replaceChildren(...(event ? facts(event, site) : []));
   byId("arrivals").replaceChildren(...(event ? arrivalRows(event, site) : []));
-  showRecords(event);
+  showRecords(event, event ? aroundArrivals(event) : {});
 }
 
 /** Opens the event with this id, or closes the panel. `opened` gets the event, or null while there is none. */

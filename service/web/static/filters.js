@@ -36,7 +36,9 @@ export function query(now) {
 
 export function showFilters(site) {
   const chosen = filters();
-  const zones = new Set(["", ...(site?.zones ?? []).map((zone) => zone.name), chosen.zone]);
+  // A site that names no zones has one round each sensor.
+  const places = site?.zones.length ? site.zones : (site?.sensors ?? []);
+  const zones = new Set(["", ...places.map(({ name }) => name), chosen.zone]);
   refill(form.elements.zone, [...zones], (names) => names.map((name) => new Option(name || "All zones", name)));
   const local = (time) => new Date(time - new Date(time).getTimezoneOffset() * 60_000).toISOString().slice(0, 16);
   for (const [name, value] of Object.entries({ ...chosen, until: chosen.until ? local(chosen.until) : "" })) {

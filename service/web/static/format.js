@@ -55,8 +55,11 @@ export function quantity(value, unit, digits = 3) {
   return `${String(number).replace("-", "−")} ${PREFIXES[power + 3]}${unit}`;
 }
 
+/** A location's error. Miners think in metres until it is a matter of centimetres. */
+export const plusOrMinus = (metres) => `±${metres >= 0.1 && metres < 0.995 ? `${fixed(metres, 2)} m` : quantity(metres, "m", 2)}`;
+
 export function duration(seconds) {
-  const units = [[86400, "d"], [3600, "h"], [60, "min"]];
-  const [size, unit] = units.find(([size]) => seconds >= 2 * size || seconds === size) ?? [1, "s"];
+  const units = [[31_557_600, "years"], [86400, "d"], [3600, "h"], [60, "min"]];
+  const [size, unit] = units.find(([size]) => seconds >= 2 * size || (seconds === size && size <= 86400)) ?? [1, "s"];
   return `${Math.floor(seconds / size)} ${unit}`;
 }

@@ -4,7 +4,7 @@
 import { position } from "./camera.js";
 import { colour, decimalsFor, label, line, multiples, rem, roundStep, shortened } from "./canvas.js";
 import { fixed, quantity } from "./format.js";
-import { drawEvent, drawSensor } from "./symbols.js";
+import { blastsLast, drawEvent, drawSensor } from "./symbols.js";
 import { ellipse } from "./uncertainty.js";
 
 const ELLIPSES = 100;
@@ -47,7 +47,7 @@ export function drawWorkings(pen, { place }, workings) {
     pen.moveTo(...place(segment));
     pen.lineTo(...place(segment.slice(3)));
   }
-  Object.assign(pen, { strokeStyle: colour("workings"), lineWidth: 1 });
+  Object.assign(pen, { strokeStyle: colour("workings"), lineWidth: 1.5 });
   pen.stroke();
 }
 
@@ -86,7 +86,7 @@ export function drawExclusions(pen, { place, scale }, exclusions) {
     for (let start = -height; start < width; start += rem()) line(pen, [[start, height], [start + height, 0]], colour("closed"));
     pen.restore();
     const text = `Exclusion ${quantity(exclusion.radius, "m")}`;
-    return { text, x: x - pen.measureText(text).width / 2, y: y - radius - 0.7 * rem(), fill: colour("closed") };
+    return { text, x: x - pen.measureText(text).width / 2, y: y + radius + 0.75 * rem(), fill: colour("closed") };
   });
 }
 
@@ -109,7 +109,7 @@ export function drawLabels(pen, { frame }, labels) {
     const { width } = pen.measureText(text);
     const clashes = (x) => taken.some((other) => x < other.end && other.x < x + width && Math.abs(y - other.y) < height);
     const places = beside == null ? [wanted] : [wanted, 2 * beside - wanted - width];
-    const free = places.find((x) => beside == null || (x + width < frame.left + frame.width && !clashes(x)));
+    const free = places.find((x) => beside == null || (x > frame.left && x + width < frame.left + frame.width && !clashes(x)));
     const x = free ?? (faulty ? wanted : null);
     if (x == null) continue;
     taken.push({ x, y, end: x + width });
@@ -134,8 +134,7 @@ export function drawEvents(pen, view, events, style, faint) {
     pen.stroke();
   }
   pen.globalAlpha = faint ? 0.3 : 0.9;
-  // Blasts go on top, or their own aftershocks would bury them.
-  const marks = located.sort((a, b) => (a.type === "blast") - (b.type === "blast")).map((event) => {
+  const marks = located.sort(blastsLast).map((event) => {
     const [trueX, trueY] = view.place(position(event));
     const x = Math.min(Math.max(trueX, left + 2), left + width - 2);
     const y = Math.min(Math.max(trueY, top + 2), top + height - 2);

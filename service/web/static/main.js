@@ -25,6 +25,7 @@ let drawn = false;
 // Two clocks, because the steady one stops while a tablet sleeps and the other can be set back.
 const clocks = () => [performance.now(), Date.now()];
 let answered = clocks();
+let advanced = answered;
 
 const dataTime = () => (status ? milliseconds(status.data_time ?? status.now) : Date.now());
 
@@ -51,7 +52,8 @@ function draw() {
 
 function showState() {
   const silence = Math.max(...clocks().map((time, i) => time - answered[i])) / 1000;
-  showNotices(site, status, stall({ status, silence, locked, eventsError: catalogue.error }), dataTime());
+  const standstill = (answered[0] - advanced[0]) / 1000;
+  showNotices(site, status, stall({ status, silence, standstill, locked, eventsError: catalogue.error }), dataTime());
   if (status) showSensors(status, silence <= CONNECTION_PATIENCE);
   byId("sign-in").hidden = !locked;
   if (locked && hasToken()) byId("sign-in-note").textContent = "The service did not accept that token.";
@@ -78,6 +80,7 @@ async function ask() {
     }
     const picture = (state) => JSON.stringify([state?.site_revision, state?.alarms, state?.sensors.map((s) => s.state)]);
     if (picture(latest) !== picture(status)) drawn = false;
+    if (latest.data_time !== status?.data_time) advanced = clocks();
     [status, locked, answered] = [latest, false, clocks()];
   } catch (error) {
     // Any other failure shows as silence.

@@ -5,9 +5,11 @@ import { clock, counted, day, duration, milliseconds, moment, quantity, words, y
 
 export const CONNECTION_PATIENCE = 5;
 const LIVE_WITHIN = 120;
+const ALL_CLEAR = "✓ No alarms";
+const EVENTS_STALLED = "Events not updating";
 
 /** Why the page cannot be trusted, as a title and a sentence, or null. The gravest cause comes first. */
-export function stall({ status, silence, locked, eventsError }) {
+export function stall({ status, silence, standstill, locked, eventsError }) {
   if (locked) return ["Token needed", "Nothing is shown until the site's access token is given."];
   if (silence > CONNECTION_PATIENCE) {
     return ["No connection", `The service has not answered for ${duration(silence)}. Events and alarms may be missing.`];
@@ -20,8 +22,12 @@ export function stall({ status, silence, locked, eventsError }) {
   if (status.lag > status.stale_after) {
     return ["Running behind", `Samples have waited ${duration(status.lag)} to be processed. Events and alarms are late.`];
   }
-  if (!status.database) return ["Events not updating", "The database is down. Alarms are still current."];
-  if (eventsError) return ["Events not updating", `They could not be read: ${eventsError.message}.`];
+  const states = new Set(status.sensors.map(({ state }) => state).filter((state) => state !== "silent"));
+  if (standstill > status.stale_after || (states.size === 1 && states.has("flat"))) {
+    return ["No usable data", "Samples arrive, but none can be used. The mine is not being monitored."];
+  }
+  if (!status.database) return [EVENTS_STALLED, "The database is down. Alarms are still current."];
+  if (eventsError) return [EVENTS_STALLED, `They could not be read: ${eventsError.message}.`];
   return null;
 }
 
@@ -41,13 +47,14 @@ function alarmCard({ name, kind, zone, message, since, details }, now) {
   );
 }
 
-function showAlarms(alarms, known, now) {
+/** `calm` is what to say when there are none. */
+function showAlarms(alarms, calm, now) {
   const isExclusion = (alarm) => Number(alarm.details.radius != null);
   const ordered = [...alarms].sort((a, b) => isExclusion(b) - isExclusion(a) || b.since.localeCompare(a.since));
   byId("alarms").classList.toggle("many", alarms.length > 3);
-  refill(byId("alarms"), [ordered, known, day(now)], () => {
+  refill(byId("alarms"), [ordered, alarms.length || calm, day(now)], () => {
     if (alarms.length) return ordered.map((alarm) => alarmCard(alarm, now));
-    return [known ? element("p", "quiet", "✓ No alarms") : element("p", "quiet unknown", "? Alarm state unknown")];
+    return [element("p", calm === ALL_CLEAR ? "quiet" : "quiet unknown", calm)];
   });
 }
 
@@ -62,8 +69,11 @@ function linkState(status, trouble) {
 
 export function showNotices(site, status, trouble, now) {
   const alarms = status?.alarms ?? [];
-  const alarmsCurrent = Boolean(status?.data_time) && (!trouble || trouble[0] === "Events not updating");
-  showAlarms(alarms, alarmsCurrent, now);
+  let calm = "? Alarm state unknown";
+  if (status?.data_time && (!trouble || trouble[0] === EVENTS_STALLED)) {
+    calm = linkState(status) === "Live" ? ALL_CLEAR : `No alarms as of ${day(now)} ${year(now)} ${clock(now).slice(0, 5)}`;
+  }
+  showAlarms(alarms, calm, now);
   refill(byId("stalls"), trouble, () =>
     trouble ? [element("div", "stall", element("strong", "", trouble[0]), element("span", "", trouble[1]))] : [],
   );

@@ -13,6 +13,13 @@ let records = null;
 let frame = null;
 let requests = 0;
 
+/** The part of the record worth a first look, in seconds after the origin. */
+export function aroundArrivals({ time, arrivals, status }) {
+  const last = Math.max(...arrivals.map((arrival) => secondsBetween(time, arrival.time)));
+  const hasS = arrivals.some((arrival) => arrival.phase === "S");
+  return status === "located" && last > 0 ? { start: -0.1 * last, end: (hasS ? 1.5 : 2.5) * last } : {};
+}
+
 export async function showRecords(newEvent, window = {}) {
   const request = ++requests;
   if (newEvent !== event) [event, records] = [newEvent, null];
@@ -49,7 +56,7 @@ function drawArrivals(pen, sensor, x, middle, height) {
   }
   for (const { phase, time, used } of event.arrivals.filter((arrival) => arrival.sensor === sensor.name)) {
     const seconds = secondsBetween(event.time, time);
-    line(pen, mark(seconds, 0.65 * height), tint(phase), { width: used ? 2 : 1 });
+    line(pen, mark(seconds, 0.65 * height), tint(phase), { width: used ? 1.5 : 1 });
     label(pen, used ? phase : `(${phase})`, x(seconds) - 4, middle - 0.5 * height, { fill: tint(phase), align: "right" });
   }
 }

@@ -31,6 +31,9 @@ export function eventStyle(events, start, end) {
   };
 }
 
+/** Blasts are drawn on top, or their own aftershocks would bury them. */
+export const blastsLast = (a, b) => (a.type === "blast") - (b.type === "blast");
+
 export function drawEvent(pen, type, x, y, radius, fill) {
   if (type === "noise") {
     for (const r of [radius, -radius]) line(pen, [[x - radius, y - r], [x + radius, y + r]], fill, { width: 1.5 });
@@ -39,14 +42,14 @@ export function drawEvent(pen, type, x, y, radius, fill) {
   pen.beginPath();
   if (type === "blast") {
     for (let corner = 0; corner < 8; corner++) {
-      const [reach, angle] = [(radius + 1) * (corner % 2 ? 0.65 : 1.6), (corner * Math.PI) / 4];
+      const [reach, angle] = [Math.max(radius, 0.35 * rem()) * (corner % 2 ? 0.65 : 1.7), (corner * Math.PI) / 4];
       pen.lineTo(x + reach * Math.cos(angle), y + reach * Math.sin(angle));
     }
   } else {
     pen.arc(x, y, radius, 0, 2 * Math.PI);
   }
   pen.closePath();
-  Object.assign(pen, { fillStyle: fill, strokeStyle: "rgb(12 17 22 / 70%)", lineWidth: 1.5 });
+  Object.assign(pen, { fillStyle: fill, strokeStyle: type === "blast" ? colour("text") : "rgb(12 17 22 / 70%)", lineWidth: 2 });
   pen.stroke();
   pen.fill();
 }

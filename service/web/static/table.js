@@ -2,7 +2,7 @@
 
 import { linkWith } from "./address.js";
 import { byId, element, refill } from "./dom.js";
-import { UNKNOWN, count, counted, day, fixed, moment, quantity, words } from "./format.js";
+import { UNKNOWN, count, counted, day, fixed, moment, plusOrMinus, words } from "./format.js";
 import { typeSymbol } from "./symbols.js";
 import { largestError } from "./uncertainty.js";
 
@@ -19,7 +19,7 @@ function row(event, now) {
     element("td", "", typeSymbol(event.type), words(event.type)),
     element("td", "number", (event.minimum_magnitude == null ? "" : "≥") + fixed(event.magnitude, 1)),
     zone,
-    element("td", "number muted", NO_POINT[event.status] ?? (error == null ? UNKNOWN : `±${quantity(error, "m", 2)}`)),
+    element("td", "number muted", NO_POINT[event.status] ?? (error == null ? UNKNOWN : plusOrMinus(error))),
   );
   node.addEventListener("click", ({ target }) => target === link || link.click());
   return node;

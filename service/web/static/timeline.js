@@ -4,7 +4,7 @@ import { choose } from "./address.js";
 import { begin, colour, label, line, markAt, multiples, rem, roundStep } from "./canvas.js";
 import { byId } from "./dom.js";
 import { clock, count, day, duration, fixed, milliseconds, year } from "./format.js";
-import { drawEvent } from "./symbols.js";
+import { blastsLast, drawEvent } from "./symbols.js";
 
 const DAY = 86_400;
 const TICKS = [1, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600, 43_200, DAY, 2 * DAY, 7 * DAY];
@@ -68,6 +68,7 @@ function draw() {
   }
   marks = events
     .filter((event) => event.magnitude != null && event.at >= style.start)
+    .sort(blastsLast)
     .map((event) => ({ x: x(event.at), y: sizeY(event.magnitude), event }));
   for (const mark of marks) {
     const radius = Math.max(0.6 * style.radius(mark.event.magnitude), 0.13 * rem());

@@ -25,12 +25,16 @@ def visit(browser):
     """Opens a daemon's page. The test fails if a script does, or if anything is asked of another server."""
     contexts, faults = [], []
 
-    def open_page(daemon, fragment="", width=1600, height=900, before=None, **options):
+    def note_error(line):
+        if line.type == "error" and "Failed to load resource" not in line.text:
+            faults.append(line.text)
+
+    def open_page(url, fragment="", width=1600, height=900, before=None, **options):
         contexts.append(browser.new_context(viewport={"width": width, "height": height}, **options))
-        page, home = contexts[-1].new_page(), daemon.server.url + "/"
+        page, home = contexts[-1].new_page(), url + "/"
         page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: faults.append(error.stack))
-        page.on("console", lambda line: "Failed to load resource" in line.text or faults.append(line.text))
+        page.on("console", note_error)
         page.on("request", lambda request: request.url.startswith(home) or faults.append(request.url))
         if before:
             before(page)
