@@ -69,7 +69,9 @@ def coverage_figure(coverage: Coverage, planes: Sequence[Plane]) -> Figure:
 def _levels(values: Floats, logarithmic: bool) -> Floats:
     low, high = np.percentile(values, [1, 97]) if len(values) else (1.0, 2.0)
     if not logarithmic:
-        return np.round(MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(low, max(high, low + 0.2)), 6) + 0.0
+        return np.array(
+            MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(low, max(high, low + 0.2)), float
+        ).round(6)
     ladder = np.outer(10.0 ** np.arange(-9, 10), _ROUND).ravel()
     first = max(np.searchsorted(ladder, low) - 1, 0)
     ladder = ladder[first : max(np.searchsorted(ladder, min(high, 300 * low)) + 1, first + 3)]

@@ -131,10 +131,10 @@ class Solver:
         depth = raster.depth(lines, self.shape)
         core, barrier = depth > OPAQUE_DEPTH, raster.barrier(lines, self.shape, source)
         # A void too thin to have a core would let waves through its skin, so all of it is opaque.
-        thin = barrier & ~ndimage.maximum_filter(core, 2 * SKIN_REACH + 1)
+        thin = barrier & (ndimage.maximum_filter(core, 2 * SKIN_REACH + 1) == 0)
         if thin.any():
-            core |= ndimage.binary_dilation(thin, np.ones((3, 3, 3), bool), SKIN_REACH + 1, mask=barrier)
-        near_edge = ndimage.binary_dilation(raster.beside(edges, self.shape), iterations=EDGE_REACH)
+            core |= ndimage.binary_dilation(thin, np.ones((3, 3, 3), bool), SKIN_REACH + 1, mask=barrier) > 0
+        near_edge = ndimage.binary_dilation(raster.beside(edges, self.shape), iterations=EDGE_REACH) > 0
         depth[near_edge & (depth > 0)] += EDGE_BONUS
         return np.where(
             core | (depth > OPAQUE_DEPTH), OPAQUE, 1 + SKIN_SLOWING * np.maximum(depth - SKIN_DEPTH, 0)
@@ -149,7 +149,7 @@ def _free_sensor(walls: Floats, source: tuple[int, int, int]) -> float:
     if not len(rock):
         raise InputError("the voids leave no rock in the grid", key="velocity.void")
     distances = np.linalg.norm(rock - source, axis=1)
-    ends = np.sort([source, rock[distances.argmin()]], axis=0)
+    ends = np.sort(np.array([source, rock[distances.argmin()]]), axis=0)
     walls[tuple(slice(low, high + 1) for low, high in ends.T)] = 1.0
     return float(distances.min())
 
