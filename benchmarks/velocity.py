@@ -1,6 +1,6 @@
 """Holds 3D velocity models to closed forms, and their cost to that of a homogeneous model.
 
-    python benchmarks/velocity.py [--spacing 2]
+    python benchmarks/velocity.py [--spacing 2] [--refinement 2]
 
 The site is a 100 m cube with 16 sensors near its faces. Exits 1 if a location in a 3D model costs over five
 homogeneous ones. Needs the `grid` extra; solving the tables takes about two minutes.
@@ -45,12 +45,13 @@ FEW = SENSORS[::4]
 
 
 class Bench:
-    def __init__(self, folder: Path, spacing: float) -> None:
-        self.folder, self.spacing = folder, spacing
+    def __init__(self, folder: Path, spacing: float, refinement: int) -> None:
+        self.folder, self.spacing, self.refinement = folder, spacing, refinement
 
     def locator(self, positions: Floats, file: str | None = None, **velocity: Any) -> Locator:
         sensors = [Sensor(f"S{k}", (x, y, z)) for k, (x, y, z) in enumerate(positions.tolist())]
         grid = {"spacing": self.spacing, "extent": CUBE, "cache": str(self.folder), "file": file}
+        grid["refinement"] = self.refinement
         return Locator(
             make_site(sensors, site={"bounds": CUBE}, velocity={"vp": VP, "vs": VS, "grid": grid} | velocity)
         )
@@ -160,9 +161,10 @@ def costs(bench: Bench) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--spacing", type=float, default=2.0, help="of the tables, m")
-    spacing = parser.parse_args().spacing
+    parser.add_argument("--refinement", type=int, default=2)
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), spacing)
+        bench = Bench(Path(folder), options.spacing, options.refinement)
         accuracy(bench)
         locations(bench)
         return 0 if costs(bench) else 1

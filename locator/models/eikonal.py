@@ -91,7 +91,11 @@ class Solver:
         result = np.empty((*self.lattice.shape, self.phases), np.float32)
         for phase in range(self.phases):
             plain = np.broadcast_to(self._layers(phase, axes[2]), self.shape)
-            rock = self.grid.sample(min(phase, len(self.grid.slowness) - 1), axes) if self.grid else plain
+            rock = (
+                self.grid.sample(min(phase, len(self.grid.slowness) - 1), axes, self.cell)
+                if self.grid
+                else plain
+            )
             walls = np.ones(self.shape)
             for lines, edges, filling in solids:
                 if filling is None:

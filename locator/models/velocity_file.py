@@ -12,6 +12,7 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 
 _NEEDED = ("x", "y", "z", "vp")
+_SAMPLES = 16  # across a cell
 
 
 class VelocityGrid(NamedTuple):
@@ -19,15 +20,16 @@ class VelocityGrid(NamedTuple):
     slowness: list[Floats]
     """P's, and S's if given, as multiples of the slowness of the site's `vp` and `vs`."""
 
-    def sample(self, phase: int, axes: list[Floats]) -> Floats:
-        """Linear interpolation onto another grid. Beyond the edge, the edge's value holds."""
-        values = self.slowness[phase]
-        for axis, (own, wanted) in enumerate(zip(self.axes, axes, strict=True)):
-            place = np.interp(wanted, own, np.arange(len(own)))
-            below = place.astype(np.int64)
-            weight = (place - below).reshape([-1 if k == axis else 1 for k in range(3)])
-            above = values.take(np.minimum(below + 1, len(own) - 1), axis)
-            values = values.take(below, axis) * (1 - weight) + above * weight
+    def sample(self, phase: int, axes: list[Floats], cell: float) -> Floats:
+        """The mean over each cell of another grid, interpolating linearly. Beyond the edge, the edge holds."""
+        values, within = self.slowness[phase], ((np.arange(_SAMPLES) + 0.5) / _SAMPLES - 0.5) * cell
+        for own, wanted in zip(self.axes, axes, strict=True):
+            place = np.interp(wanted[:, None] + within, own, np.arange(len(own)))
+            below, rows = place.astype(np.int64), np.arange(len(wanted))[:, None]
+            weights = np.zeros((len(wanted), len(own) + 1))
+            np.add.at(weights, (rows, below), below + 1 - place)
+            np.add.at(weights, (rows, below + 1), place - below)
+            values = np.tensordot(values, weights[:, :-1] / _SAMPLES, (0, 1))
         return values
 
 

@@ -7,7 +7,7 @@ from stopewatch.locator.models.velocity_file import read_velocity_grid
 def test_a_block_model_in_any_order_is_interpolated_and_its_gaps_take_the_sites_velocity(tmp_path):
     (path := tmp_path / "v.csv").write_text("Z,X,Y,rock,VP\n10,0,5,a,2000\n0,0,5,b,4000\n\n0,8,5,c,\n")
     grid = read_velocity_grid(path, 1000, 500)
-    values = grid.sample(0, [np.array([0.0, 8.0]), np.array([-3.0]), np.array([-5.0, 5.0, 20.0])])
+    values = grid.sample(0, [np.array([0.0, 8.0]), np.array([-3.0]), np.array([-5.0, 5.0, 20.0])], 1e-9)
     assert values[:, 0] == pytest.approx(np.array([[0.25, 0.375, 0.5], [1, 1, 1]]))
 
 
