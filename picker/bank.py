@@ -1,21 +1,23 @@
 """The channels of one sample rate, triggered side by side."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Ints
 from ..core.picks import Phase, Pick
-from ..core.sensors import Channel, azimuth_and_dip
+from ..core.sensors import Channel
 from . import picking
 from .design import Design
 from .hum import HumCanceller
 from .lanes import FINE, Grid, Lane
 from .onset import AFTER
+from .picking import SIGMA, SNR
 from .stations import Stations, group_lanes
 from .trigger import LTA, SETTLE_HOPS, Trigger, aligned, transpose
 
+_VAGUE = 45.0  # degrees; a direction less sure than this is left out
 _CHUNK_VALUES = 2**18  # samples of all lanes worked at once: a megabyte
 
 
@@ -127,51 +129,43 @@ class Bank:
         for lane in triggers[:ready, 2].tolist():
             self.lanes[lane].triggers += 1
         triggers[:, 2] = stations.of_lane[triggers[:, 2]]
-        places, measures = np.empty((ready, 2), np.int64), np.empty((ready, picking.MEASURES))
+        places, measures = np.empty((ready, 2), np.int64), np.zeros((ready, picking.MEASURES))
         space = self._latest, self._work, self._used, places, measures
         count = picking.pick_triggers(self._ring, cursor, stations, self._bands, triggers, ready, *space)
-        rows = zip(places[:count].tolist(), measures[:count].tolist(), strict=True)
-        return [self._make_pick("P", *place, measure) for place, measure in rows]
+        return self._make_picks(["P"] * count, places[:count], measures[:count])
 
-    def repick(self, wanted: Ints, rays: Floats) -> list[Pick | None]:
-        """Search rows of (station, phase, index, half width, earliest index of the noise)."""
+    def repick(self, wanted: Ints, rays: Floats) -> tuple[NDArray[np.bool_], list[Pick]]:
+        """Search rows of (station, phase, index, half width, earliest index of the noise).
+
+        Returns which rows gave a pick, and those picks.
+        """
         assert self.cursor is not None
         shortest = self.design.bands[0].sta
         wanted[:, 3] = np.clip(wanted[:, 3], shortest, self._widest)
         wanted[:, 4] += 2 * shortest
-        places, measures = np.empty((len(wanted), 2), np.int64), np.empty((len(wanted), picking.MEASURES))
+        places, measures = np.empty((len(wanted), 2), np.int64), np.zeros((len(wanted), picking.MEASURES))
         space = self._work, self._used, places, measures
         picking.pick_predictions(self._ring, self.cursor, self.stations, self._bands, wanted, rays, *space)
-        kept = wanted[:, 2] > self.cursor - self._size + self._work.shape[1]
-        rows = zip(wanted[:, 1].tolist(), places.tolist(), measures.tolist(), kept.tolist(), strict=True)
-        return [
-            self._make_pick("S" if phase else "P", tick, lane, measure) if lane >= 0 and held else None
-            for phase, (tick, lane), measure, held in rows
-        ]
+        found = (places[:, 1] >= 0) & (wanted[:, 2] > self.cursor - self._size + self._work.shape[1])
+        phases: list[Phase] = ["S" if phase else "P" for phase in wanted[found, 1].tolist()]
+        return found, self._make_picks(phases, places[found], measures[found])
 
-    def _make_pick(self, phase: Phase, tick: int, number: int, measures: Sequence[float]) -> Pick:
-        lane = self.lanes[number]
-        sigma, snr, polarity, east, north, up, spread = measures
-        azimuth = dip = direction_sigma = None
-        if spread < 45:
-            azimuth, dip = azimuth_and_dip((east, north, up))
-            azimuth, dip, direction_sigma = round(azimuth, 1), round(dip, 1), round(spread, 1)
-        elif not math.isnan(spread):
-            polarity = 0
+    def _make_picks(self, phases: list[Phase], places: Ints, measures: Floats) -> list[Pick]:
         # Rounding hides the last bits, in which a restarted pipeline differs from one that never stopped.
-        sigma, snr = round(sigma, 2) / self.design.rate, float(f"{snr:.3g}")
-        return Pick(
-            lane.sensor,
-            phase,
-            lane.time(tick),
-            sigma,
-            snr,
-            int(polarity) or None,
-            azimuth,
-            dip,
-            direction_sigma,
-            lane.channel.code,
-        )
+        measures[:, SIGMA] = measures[:, SIGMA].round(2) / self.design.rate
+        measures[:, SNR:] = measures[:, SNR:].round(1)
+        picks = []
+        for phase, (tick, number), row in zip(phases, places.tolist(), measures.tolist(), strict=True):
+            lane, (sigma, snr, polarity, *direction) = self.lanes[number], row
+            if not direction[2] < _VAGUE:  # NaN, too, which a sensor without known axes has
+                polarity, direction = polarity if math.isnan(direction[2]) else 0, (None, None, None)
+            time = lane.time(tick)
+            picks.append(
+                Pick(
+                    lane.sensor, phase, time, sigma, snr, int(polarity) or None, *direction, lane.channel.code
+                )
+            )
+        return picks
 
     def recorded(self, start: int, end: int) -> Floats:
         """Seconds after `start` from and until which each lane could trigger, shape (lanes, 2)."""

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.reach import reach
 from ..core.site import Site
 from ..core.time import nanoseconds
 
@@ -53,8 +52,13 @@ class Design:
         return np.array([[*band.sections(self.rate), band.sta] for band in self.bands])
 
 
+def _crossing(site: Site) -> float:
+    """About how long an S wave takes to cross the array, s."""
+    return max(site.aperture, math.dist(*site.bounds.T) / 2, 1e-3) / site.settings.velocity.vs
+
+
 def design_trigger(site: Site, rate: float) -> Design:
-    settings, span = site.settings.trigger, reach(site) * rate
+    settings, span = site.settings.trigger, _crossing(site) * rate
     low, high = settings.band or (rate / 640, rate / 4)
     high = min(high, _HIGHEST * rate)
     low = min(low, high / 1.5)  # a channel too slow for the band still watches the top of its own
@@ -77,7 +81,7 @@ def design_trigger(site: Site, rate: float) -> Design:
 def settling_time(site: Site) -> int:
     """How long the trigger remembers, ns: after this, a late start makes no difference."""
     longest = max(
-        reach(site), 16 * (site.settings.trigger.lta or 0.0), 50 * (site.settings.trigger.sta or 0.0)
+        _crossing(site), 16 * (site.settings.trigger.lta or 0.0), 50 * (site.settings.trigger.sta or 0.0)
     )
     return nanoseconds(12 * longest + 20 * HUM_SECONDS)
 
@@ -91,5 +95,4 @@ def describe(site: Site, rate: float) -> dict[str, Any]:
         "lta": [float(f"{band.lta / rate:.3g}") for band in design.bands],
         "threshold": design.threshold,
         "mains": list(design.tones),
-        "window": float(f"{reach(site):.3g}"),
     }

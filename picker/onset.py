@@ -168,7 +168,7 @@ def time_onset(
     foot, tenth, crest, height = first_swing(wide, parts, start, at, stop, sta, work[0])
     rise, lasts = max(crest - onset, 1.0), trigger + sta
     if height > max(snr, 8.0):
-        if tenth - onset > max(crest - tenth, 4):  # noise or drift set it off, and then came the wave
+        if tenth - onset > max(2.5 * (crest - tenth), 5):  # noise or drift set it off, and then came the wave
             onset = tenth - 0.25 * (crest - tenth)
         else:
             onset = max(onset, min(foot, onset + 0.15 * rise))
@@ -176,5 +176,5 @@ def time_onset(
         lasts = max(lasts, int(onset + 3 * rise))
     # The first sample that stands out comes after the onset, the more so the weaker the wave.
     unseen = 0.8 * sta / max(snr, 2.0)
-    sigma = math.sqrt(spread * spread + unseen * unseen + (0.15 * min(rise, 4.0 * sta)) ** 2 + 0.3)
+    sigma = math.sqrt(spread * spread + unseen * unseen + (0.24 * min(rise, 4.0 * sta)) ** 2 + 0.3)
     return onset - 0.5 - unseen, sigma, min(snr, 1e6), clearest, lasts

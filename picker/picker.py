@@ -37,7 +37,7 @@ class Picker:
 
     def __init__(self, site: Site, memory: float) -> None:
         """`memory` is how many seconds back `repick` and `recorded` may look."""
-        self.site, self._memory = site, memory
+        self.site, self.memory = site, memory
         self.activity: dict[ChannelKey, ChannelActivity] = {}
         """Replaced whole about once a second, so that other threads may read it."""
         self.complete: int | None = None
@@ -65,7 +65,7 @@ class Picker:
             return None
         bank = next((bank for bank in self._banks if bank.design.rate == block.rate), None)
         if bank is None:
-            bank = Bank(design_trigger(self.site, block.rate), self._memory)
+            bank = Bank(design_trigger(self.site, block.rate), self.memory)
             self._banks = sorted([*self._banks, bank], key=lambda bank: -bank.design.rate)
         lane = next((n for n in bank.lanes if (n.sensor, n.channel.code) == block.key), None)
         lane = lane or bank.add_lane(block.sensor, channel)
@@ -137,8 +137,7 @@ class Picker:
             half = np.ceil(widths[rows, phases] * rate).astype(np.int64)
             noise_from = np.where(phases == 1, index[rows, 0], whole - 2**40)
             wanted = np.column_stack([stations[rows], phases, index[rows, phases], half, noise_from])
-            for row, phase, pick in zip(rows, phases, bank.repick(wanted, rays[rows]), strict=True):
-                if pick is not None:
-                    picks.append(pick)
-                    widths[row, phase] = 0
+            found, more = bank.repick(wanted, rays[rows])
+            widths[rows[found], phases[found]] = 0
+            picks += more
         return picks

@@ -15,7 +15,7 @@ from .onset import AFTER, band_pass, kernel, time_onset
 from .stations import Stations
 from .trigger import Singles
 
-SIGMA, SNR, POLARITY, EAST, NORTH, UP, DIRECTION_SIGMA, MEASURES = range(8)
+SIGMA, SNR, POLARITY, AZIMUTH, DIP, DIRECTION_SIGMA, MEASURES = range(7)
 """Columns of the measures. Beside them, a row of `places` holds the tick and the lane."""
 
 BEFORE, EARLIEST = 28, 7
@@ -59,7 +59,8 @@ def _describe(
     out[DIRECTION_SIGMA] = math.nan
     if parts == 3 and unmix[0, 0] ** 2 + unmix[0, 1] ** 2 + unmix[0, 2] ** 2 > 0 and stop > at + 2:
         x, y, z, astray = main_axis(work[3:6], unmix, at, min(stop, at + sta + sta // 2), work[7:])
-        out[EAST], out[NORTH], out[UP] = x, y, z
+        out[AZIMUTH] = (math.degrees(math.atan2(x, y)) + 360) % 360
+        out[DIP] = math.degrees(math.atan2(-z, math.hypot(x, y)))
         # The floor stands for errors of installation and for rays that the model does not bend.
         out[DIRECTION_SIGMA] = math.degrees(math.sqrt(0.012 + 0.7 * astray + 2 / out[SNR] ** 2))
         for t in range(first, stop):

@@ -7,18 +7,18 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.picks import Pick
-from ...core.reach import reach
 from ...core.site import Site
 from ...core.time import SECOND, nanoseconds
 from ..models import Medium
 from .contest import Contest
 from .group import Forecast, Group
-from .ledger import AS_P, CLARITY, EAST, SIGMA, SNR, TAKEN, TIME, UP, Ledger, as_s
-from .leftovers import gather, loose_picks
+from .ledger import SIGMA, TAKEN, TIME, WAKE, Ledger, as_s
+from .leftovers import gather, loose_picks, shear_picks
 from .pulses import find_pulses
+from .scales import measure_scales
 from .searcher import HISTORY, Candidate, Searcher
-from .wakes import Wake
-from .window import ORIGIN, SCATTER, Window, make_window
+from .wakes import Wake, blanket_wake, wake_of
+from .window import Window, make_window
 
 _SHORTEST_STEP = 5_000_000  # ns; shorter steps would cost more than the work in them
 _FOR_GOOD, _FOR_NOW = 1, 2  # values of TAKEN
@@ -29,17 +29,19 @@ class Associator:
 
     def __init__(self, site: Site, medium: Medium) -> None:
         self.site = site
-        self.reach = nanoseconds(reach(site))
+        scales = measure_scales(site, medium)
+        self.reach = nanoseconds(scales.reach)
         """The longest time from an event's first pick to its last, ns."""
         self.length = max(self.reach // 2, _SHORTEST_STEP)
         """Of a step, ns."""
-        self.hindsight = self.reach // 4
-        """How long before a step the picks of its events may begin, ns."""
+        self._hindsight = self.reach // 4  # how long before a step the picks of its events may begin
+        self.lead = nanoseconds(scales.longest_travel) + self._hindsight
+        """How long before a step the origin of one of its events may lie, ns."""
         self.memory = (HISTORY + 4) * self.reach + 2 * self.length
         """How long a pick bears on later decisions, ns."""
         self.skipped = 0
         """Picks that started no search, because there were too many at once."""
-        self._searcher, self._ledger = Searcher(site, medium), Ledger(site, HISTORY * reach(site))
+        self._searcher, self._ledger = Searcher(site, medium, scales), Ledger(site, HISTORY * scales.reach)
         self._early: list[Pick] = []
         self._wakes: list[Wake] = []
         self._pulses: list[Group] = []
@@ -86,13 +88,13 @@ class Associator:
         count = sum(pick.time < known for pick in self._early)
         ledger.admit(self._early[:count], known, (known - start) / SECOND - recorded[:, 0])
         del self._early[:count]
-        ledger.begin_step(start, start - self.hindsight)
+        ledger.begin_step(start, start - self._hindsight)
         table = ledger.table
-        table[table[:, TAKEN] == _FOR_NOW, TAKEN] = 0
+        table[table[:, TAKEN] == _FOR_NOW, TAKEN] = table[:, WAKE] = 0
         self._wakes = [wake for wake in self._wakes if wake.end > start]
         for wake in self._wakes:
             wake.cover(table, ledger.sensors, start)
-        self._reclaim(start)
+        self._reclaim(start - self._hindsight)
         window = make_window(table, ledger.sensors, recorded)
 
         for rows in find_pulses(self._searcher, window, due + 0.9 * self.reach / SECOND):
@@ -102,15 +104,23 @@ class Associator:
         groups = [group for group in self._pulses if group.picks[0].time < end]
         self._pulses = [group for group in self._pulses if group.picks[0].time >= end]
 
-        if len(self.site.sensors) > 1:
-            contest = Contest(self._searcher, window, due)
-            for candidate in contest.winners():
-                if table[candidate.rows[0], TIME] < due:
-                    groups.append(self._accept(candidate, start))
-                else:
-                    table[candidate.rows, TAKEN] = _FOR_NOW
-            self.skipped += contest.skipped
-        return groups + self._zone_groups(window, start, due)
+        contest = Contest(self._searcher, window, due)
+        groups += self._settle(contest, start, due)
+        groups += self._leftovers(contest, window, start, due)
+        self.skipped += contest.skipped
+        return groups
+
+    def _settle(self, contest: Contest, start: int, due: float) -> list[Group]:
+        ledger, groups = self._ledger, []
+        for candidate in contest.winners() if len(self.site.sensors) > 1 else ():
+            wake = wake_of(candidate, self._searcher.rules, start)
+            wake.cover(ledger.table, ledger.sensors, start)
+            if ledger.table[candidate.rows[0], TIME] < due:
+                self._wakes.append(wake)
+                groups.append(self._accept(candidate, start))
+            else:
+                ledger.table[candidate.rows, TAKEN] = _FOR_NOW
+        return groups
 
     def _accept(self, candidate: Candidate, start: int) -> Group:
         ledger, members, state = self._ledger, candidate.members, candidate.state
@@ -123,48 +133,32 @@ class Associator:
         # A second instrument at a sensor picks the same wave again.
         twins = np.where(seen, table[members, TIME], np.inf)[ledger.sensors] - table[:, TIME, None]
         table[np.abs(twins).min(axis=1) < 3 * table[:, SIGMA], TAKEN] = _FOR_GOOD
-        travel = times - state[ORIGIN]
-        ends = np.where(seen.any(axis=1), times[:, 1] + travel[:, 1], times[:, 0])
-        slack = travel * max(3 * state[SCATTER], self._searcher.rules.tolerance) + 1e-12
-        self._add_wake(Wake(start, times, slack, np.minimum(ends, 4 * self.reach / SECOND)))
         typical = float(np.median(table[candidate.rows, SIGMA]))
         sigmas = np.hypot(sigmas, 1.5 * typical) * (1 + 8 / len(picks)) ** 0.5
         x, y, z = state[:3].tolist()
         return Group("point", _in_order(picks), candidate.evidence, Forecast((x, y, z), start, times, sigmas))
 
-    def _add_wake(self, wake: Wake) -> None:
-        self._wakes.append(wake)
-        wake.cover(self._ledger.table, self._ledger.sensors, wake.reference)
-
-    def _zone_groups(self, window: Window, start: int, due: float) -> list[Group]:
+    def _leftovers(self, contest: Contest, window: Window, start: int, due: float) -> list[Group]:
         ledger, table, rules, groups = self._ledger, window.table, self._searcher.rules, []
-        loose = loose_picks(self.site, window)
-        loose = loose[table[loose, TIME] >= 0]
+        loose = loose_picks(self.site, rules, window)
         while len(loose) >= rules.min_sensors and table[loose[0], TIME] < due:
-            rows, evidence = gather(self.site, rules, window, loose)
+            rows, evidence = gather(rules, window, loose)
             if not rows:
                 loose = loose[1:]
                 continue
-            shear = [s for row in rows if (s := self._shear_after(window, row)) is not None]
-            picks = [ledger.labelled(row, 0) for row in rows] + [ledger.labelled(row, 1) for row in shear]
-            groups.append(Group("zone", _in_order(picks), evidence))
-            table[rows + shear, TAKEN] = _FOR_GOOD
-            first, last = table[rows[0], TIME], table[rows + shear, TIME].max()
-            arrivals = np.full((len(self.site.sensors), 2), first)
-            ends = arrivals[:, 0] + max(3 * (last - first), rules.reach / 2)
-            self._add_wake(Wake(start, arrivals, np.full_like(arrivals, 1e-12), ends))
-            loose = np.intersect1d(loose[1:], loose_picks(self.site, window))
+            contest.challenge(rows)
+            groups += self._settle(contest, start, due)
+            if not table[rows][:, [TAKEN, WAKE]].any():
+                shear = shear_picks(rules, window, rows) if len(self.site.sensors) <= 2 else []
+                picks = [ledger.labelled(row, int(row in shear)) for row in rows + shear]
+                groups.append(Group("zone", _in_order(picks), evidence))
+                table[rows + shear, TAKEN] = _FOR_GOOD
+                self._wakes.append(
+                    blanket_wake(table[rows + shear, TIME], len(self.site.sensors), rules, start)
+                )
+                self._wakes[-1].cover(table, ledger.sensors, start)
+            loose = np.intersect1d(loose, loose_picks(self.site, rules, window))
         return groups
-
-    def _shear_after(self, window: Window, row: int) -> int | None:
-        """The strongest later pick on a triaxial sensor whose motion lies across that of this P."""
-        table = window.table
-        lags = table[:, TIME] - table[row, TIME]
-        across = np.abs(table[:, EAST : UP + 1] @ table[row, EAST : UP + 1]) < 0.5
-        clear = (table[:, CLARITY] > 0) | (table[:, AS_P] != 1)
-        later = (window.sensors == window.sensors[row]) & (lags > 0) & (lags < self._searcher.rules.reach)
-        rows = np.flatnonzero(later & across & clear & (table[:, TAKEN] == 0))
-        return int(rows[table[rows, SNR].argmax()]) if clear[row] and len(rows) else None
 
     def claim(self, picks: Iterable[Pick]) -> list[Pick]:
         """Of picks from a second pass, those that are no other event's. They are then taken."""

@@ -2,30 +2,33 @@
 
 import heapq
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...core.arrays import Ints
 from .ledger import AS_P, RATE, SNR, TAKEN, TIME, WAKE, WEIGHT
 from .searcher import Candidate, Searcher
 from .window import Window
 
-_SECURE = 30.0  # evidence beyond which no later event could have a better claim to the picks
-_RETRIED = 3  # of a candidate's first picks, which may lead to a better source
 MOST_SEARCHES = 4000
+"""In one step."""
+_SECURE = 30.0  # evidence beyond which no later event could have a better claim to the picks
+_RETRIED = 3  # of a secure candidate's first picks, which may still lead to a better source
+_CLEAR, _STRONG = 7.0, 20.0  # signal-to-noise ratios
 
 
 class Contest:
     def __init__(self, searcher: Searcher, window: Window, due: float) -> None:
-        """Events whose first pick comes before `due` are to be decided."""
+        """Events whose first pick comes before `due` are to be decided. Later ones only hold their picks."""
         self._searcher, self._window, self._due = searcher, window, due
         table = window.table
         # The picks of a sensor beside a drill may join an event, but start no search.
-        self._able = (table[:, WEIGHT] > 0.5) & (table[:, AS_P] > 0.3)
-        # Where weak picks abound, an event that can be told from chance has some stronger ones.
-        self._able &= (table[:, SNR] >= 7) | (table[:, RATE] * searcher.rules.reach < 3)
+        self._untried = (table[:, WEIGHT] > 0.5) & (table[:, AS_P] > 0.3)
+        # Where weak picks abound, an event that can be told from chance has some clearer ones.
+        self._clear = table[:, SNR] >= _CLEAR
+        self._untried &= self._clear | (table[:, RATE] * searcher.rules.reach < 3)
         self._wanted = (table[:, TIME] >= 0) & (table[:, TIME] < due)
-        self._tried = np.zeros(len(table), bool)
         self._claims = np.zeros(len(table), np.int64)
         self._queue: list[tuple[float, int, float, Candidate]] = []
         self._numbers = itertools.count()
@@ -38,42 +41,54 @@ class Contest:
         self._explore()
         while self._queue:
             _, _, stamp, candidate = heapq.heappop(self._queue)
-            self._claims[candidate.rows[_RETRIED:]] -= 1
+            self._claims[_claimed(candidate)] -= 1
             if self._stamp(candidate) == stamp:
                 yield candidate
-            elif (self._window.table[candidate.rows, TAKEN] == 0).sum() >= self._searcher.rules.min_picks:
+            elif (self._window.table[candidate.rows, TAKEN] == 0).mean() > 0.5:
                 self._enter(self._searcher.refit(self._window, candidate.state))
             self._explore()
 
+    def challenge(self, rows: Ints | Sequence[int]) -> None:
+        """Before these picks are given away, let any later event that may own them come forward."""
+        self._wanted[rows] = True
+        table, during = self._window.table, slice(rows[0], rows[-1])
+        self._wanted[during] |= table[during, SNR] >= _STRONG
+
     def _stamp(self, candidate: Candidate) -> float:
         """Changes when a winner takes one of the candidate's picks or covers it with its wake."""
-        return float(self._window.table[candidate.rows][:, [TAKEN, WAKE]].sum())
+        table, rows = self._window.table, candidate.rows
+        return float(table[rows, TAKEN].sum() + table[rows, WAKE].sum())
 
     def _explore(self) -> None:
+        """Search from the wanted picks, until none is left or a candidate is beyond dispute."""
         table = self._window.table
-        while True:
-            untried = self._wanted & self._able & ~self._tried
-            anchors = np.flatnonzero(untried & (self._claims == 0) & (table[:, TAKEN] == 0))
-            if not len(anchors):
-                return
+        free = (table[:, TAKEN] == 0) & (self._clear | (table[:, WAKE] == 0))
+        while len(anchors := np.flatnonzero(free & self._wanted & self._untried & (self._claims == 0))):
             if (room := MOST_SEARCHES - self._searches) <= 0:
-                self._tried[anchors] = True
+                self._untried[anchors] = False
                 self.skipped += len(anchors)
                 return
             count, candidate = self._searcher.first(self._window, anchors[:room])
-            self._tried[anchors[:count]] = True
+            self._untried[anchors[:count]] = False
             self._searches += count
             self._enter(candidate)
+            if (
+                candidate
+                and candidate.evidence > 3 * _SECURE
+                and len(candidate.rows) > 0.6 * candidate.members.size
+            ):
+                return
 
     def _enter(self, candidate: Candidate | None) -> None:
         if candidate is None:
             return
-        rows = candidate.rows
-        heapq.heappush(
-            self._queue, (-candidate.evidence, next(self._numbers), self._stamp(candidate), candidate)
-        )
-        self._claims[rows[_RETRIED:]] += 1
-        if self._window.table[rows[0], TIME] < self._due:
-            self._wanted[rows[:_RETRIED]] = True
-            if candidate.evidence < _SECURE:
-                self._wanted[rows[0] : rows[len(rows) // 2]] = True
+        entry = -candidate.evidence, next(self._numbers), self._stamp(candidate), candidate
+        heapq.heappush(self._queue, entry)
+        self._claims[_claimed(candidate)] += 1
+        if self._window.table[candidate.rows[0], TIME] < self._due:
+            self.challenge(candidate.rows if candidate.evidence < _SECURE else candidate.rows[:_RETRIED])
+
+
+def _claimed(candidate: Candidate) -> Ints:
+    """The picks that need start no search while this candidate stands."""
+    return candidate.rows[_RETRIED:] if candidate.evidence >= _SECURE else candidate.rows[:0]

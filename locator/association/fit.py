@@ -59,7 +59,7 @@ def _match(medium: Medium, sensors: Ints, window: Window, trial: Trial) -> float
                     ratio *= 1 + table[row, CLARITY] * (suits - 0.75)
                 if ratio > best:
                     best, found, precision = ratio, row, 7 / 6 * tail / variance
-            trial.matched[i, phase] = found if best > 1 else -1
+            trial.matched[i, phase] = found if best > 1.5 else -1
             # A sensor that was not recording, or was busy with another event, is not a silent one.
             if not window.recorded[sensor, 0] <= due <= window.recorded[sensor, 1]:
                 hidden = True

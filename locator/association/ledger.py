@@ -8,7 +8,6 @@ from numba import njit
 
 from ...core.arrays import Floats, Ints
 from ...core.picks import Pick
-from ...core.sensors import unit_vector
 from ...core.site import Site
 from ...core.time import SECOND, nanoseconds
 
@@ -42,7 +41,13 @@ class Ledger:
         times = np.array([pick.time for pick in picks], np.int64)
         sensors = np.array([self.site.index[pick.sensor] for pick in picks], np.int64)
         table = np.zeros((len(picks), COLUMNS))
-        table[:, [SIGMA, SNR, EAST, NORTH, UP, CLARITY]] = [_measures(pick) for pick in picks]
+        measures = [(p.sigma, p.snr, p.azimuth, p.dip, p.direction_sigma) for p in picks]
+        sigma, snr, azimuth, dip, spread = np.array(measures, np.float64).T  # None becomes NaN
+        azimuth, dip = np.radians(azimuth), np.radians(dip)
+        axis = np.sin(azimuth) * np.cos(dip), np.cos(azimuth) * np.cos(dip), -np.sin(dip)
+        columns = sigma, np.where(snr > 0, snr, 10.0), *axis, np.clip((50 - spread) / 25, 0, 1)
+        columns = np.array(columns).T
+        table[:, [SIGMA, SNR, EAST, NORTH, UP, CLARITY]] = np.where(np.isnan(columns), 0.0, columns)
         table[:, RATE] = since[sensors] - (now - times) / SECOND
         _rate(times, sensors, table, self._past_times, self._past_snr, self._history)
         upright = table[:, CLARITY] * self._on_surface[sensors]
@@ -98,13 +103,6 @@ def as_s(pick: Pick, weight: float) -> Pick:
     return Pick(
         pick.sensor, "S", pick.time, pick.sigma, pick.snr, polarity, None, None, None, pick.channel, weight
     )
-
-
-def _measures(pick: Pick) -> tuple[float, ...]:
-    if pick.azimuth is None or pick.dip is None:
-        return pick.sigma or 0.0, pick.snr or 10.0, 0.0, 0.0, 0.0, 0.0
-    clarity = min(max((50 - (pick.direction_sigma or 20.0)) / 25, 0.0), 1.0)
-    return pick.sigma or 0.0, pick.snr or 10.0, *unit_vector(pick.azimuth, pick.dip), clarity
 
 
 @njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)

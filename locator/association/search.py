@@ -19,17 +19,12 @@ f32 = np.float32
 
 
 @kernel
-def _shortlist(
-    medium: Medium, near: Ints, window: Window, rules: Rules, anchor: int, lists: Floats, counts: Ints
-) -> int:
+def _shortlist(near: Ints, window: Window, rules: Rules, anchor: int, lists: Floats, counts: Ints) -> int:
     """List each sensor's rarest picks that could be P, and S. Returns how many sensors have any."""
     table, own, heard = window.table, window.sensors[anchor], 0
     for i in range(len(near)):
-        sensor, apart = near[i], 0.0
-        for j in range(3):
-            apart += (medium.sensors[sensor, j] - medium.sensors[own, j]) ** 2
-        apart = math.sqrt(apart) / medium.vp * (1.1 + 2 * rules.tolerance if medium.kind == 0 else 2.0)
-        apart += abs(medium.delays[sensor, 0] - medium.delays[own, 0]) + 3 * table[anchor, SIGMA]
+        sensor = near[i]
+        apart = rules.between[own, sensor, 0] * (1 + 2 * rules.tolerance) + 3 * table[anchor, SIGMA]
         counts[i, 0] = counts[i, 1] = 0
         for k in range(window.starts[sensor], window.starts[sensor + 1]):
             row = window.order[k]
@@ -99,7 +94,7 @@ def search(
         anchor = anchors[place]
         district = districts.of_sensor[window.sensors[anchor]]
         near, centres = districts.sensors[district], districts.centres[district]
-        if _shortlist(medium, near, window, rules, anchor, lists, counts) < rules.min_sensors:
+        if _shortlist(near, window, rules, anchor, lists, counts) < rules.min_sensors:
             continue
         own, time = 0, table[anchor, TIME]
         for i in range(len(near)):

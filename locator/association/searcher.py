@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.reach import reach
 from ...core.site import Site
 from ..models import Medium
 from .districts import build_districts
 from .fit import fit
+from .scales import Scales
 from .search import make_space, search
 from .window import EVIDENCE, SCATTER, Rules, Window, make_trial
 
@@ -33,17 +33,18 @@ class Candidate:
 
 
 class Searcher:
-    def __init__(self, site: Site, medium: Medium) -> None:
+    def __init__(self, site: Site, medium: Medium, scales: Scales) -> None:
         settings, uncertainty, span = (
             site.settings.association,
             site.settings.velocity.uncertainty,
-            reach(site),
+            scales.reach,
         )
         tolerance = settings.tolerance or max(0.04, uncertainty)
         unknowns = int((np.ptp(site.bounds, axis=1) > 0).sum()) + 1
         fewest = min(settings.min_sensors, len(site.sensors))
         self.rules = Rules(
             site.bounds,
+            scales.between,
             tolerance,
             max(uncertainty, 0.01),
             1 / (HISTORY * span),

@@ -7,6 +7,8 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...core.time import SECOND, nanoseconds
 from .ledger import SIGMA, TIME, WAKE
+from .searcher import Candidate
+from .window import ORIGIN, SCATTER, Rules
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +25,7 @@ class Wake:
 
     @property
     def end(self) -> int:
-        return self.reference + nanoseconds(max(self.ends.max(), (self.arrivals + self.slack).max()))
+        return self.reference + nanoseconds(np.fmax(self.ends, self.arrivals[:, 1]).clip(max=1e6).max())
 
     def cover(self, table: Floats, sensors: Ints, start: int) -> None:
         """Raise the chance rate of the picks that lie in this wake."""
@@ -34,3 +36,18 @@ class Wake:
         rates = coda * 3 / np.maximum(ends - arrivals[:, 0], 1e-12)
         echo = (np.abs(times[:, None] - arrivals) < slack) * 0.5 / slack
         np.maximum(table[:, WAKE], rates + echo.max(axis=1), out=table[:, WAKE])
+
+
+def wake_of(candidate: Candidate, rules: Rules, reference: int) -> Wake:
+    """The coda is taken to last until twice the S wave's travel time."""
+    times, seen = candidate.expected[..., 0], (candidate.members >= 0).any(axis=1)
+    travel = np.clip(times - candidate.state[ORIGIN], 0, 2 * rules.reach)
+    slack = travel * max(3 * candidate.state[SCATTER], rules.tolerance) + 1e-12
+    return Wake(reference, times, slack, np.where(seen, times[:, 1] + travel[:, 1], times[:, 0]))
+
+
+def blanket_wake(times: Floats, sensors: int, rules: Rules, reference: int) -> Wake:
+    """For an event without a point, whose picks lie at these times: the same on every sensor."""
+    arrivals = np.full((sensors, 2), times.min())
+    ends = arrivals[:, 0] + max(3 * float(np.ptp(times)), rules.reach / 2)
+    return Wake(reference, arrivals, np.full_like(arrivals, 1e-12), ends)

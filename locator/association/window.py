@@ -30,6 +30,8 @@ class Window(NamedTuple):
 
 class Rules(NamedTuple):
     bounds: Floats
+    between: Floats
+    """As in `Scales`."""
     tolerance: float
     uncertainty: float
     event_rate: float

@@ -1,15 +1,18 @@
 """`stopewatch process`: the pipeline over recordings."""
 
+import itertools
 import logging
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from ...core.size import Size
 from ._options import format_option
 
 if TYPE_CHECKING:
@@ -25,7 +28,25 @@ log = logging.getLogger(__name__)
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
 @format_option
 @click.option("--store", "keep", is_flag=True, help="Also add the events to the site's database.")
-def command(site_file: Path, files: tuple[str, ...], format: str, keep: bool) -> None:
+@click.option(
+    "--workers", type=click.IntRange(min=1), help="Work slices of time in this many Dask processes."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Work slices of time on this Dask cluster.")
+@click.option(
+    "--plot",
+    metavar="FILE",
+    type=click.Path(path_type=Path),
+    help="Also draw the events, to PNG, SVG or PDF.",
+)
+def command(
+    site_file: Path,
+    files: tuple[str, ...],
+    format: str,
+    keep: bool,
+    workers: int | None,
+    scheduler: str | None,
+    plot: Path | None,
+) -> None:
     """Find, locate and size the events in recordings. FILE may be a folder or a glob."""
     from ...core.site import load_site
     from ..output import write_events
@@ -33,10 +54,27 @@ def command(site_file: Path, files: tuple[str, ...], format: str, keep: bool) ->
 
     site = load_site(site_file)
     tally: Counter[str] = Counter()
+    pipeline = None
     with ExitStack() as stack:
         progress = stack.enter_context(_progress_bar())
-        pipeline = Pipeline(site, keep_waveforms=keep)
-        events = replay(site, files, progress=progress, pipeline=pipeline)
+        if workers or scheduler:
+            from ..slices import process_slices
+
+            events = process_slices(
+                site, files, workers=workers, scheduler=scheduler, progress=progress, keep_waveforms=keep
+            )
+        else:
+            pipeline = Pipeline(site, keep_waveforms=keep)
+            events = replay(site, files, progress=progress, pipeline=pipeline)
+        drawn: list[Event] = []
+        if plot:
+            from ..plots import check_plot_path, plot_events
+
+            check_plot_path(plot)
+            stack.push(lambda failure, *_: None if failure else plot_events(site, drawn, plot))
+            events = _outlined(events, drawn)
+        # A file that cannot be read fails here, before a header is printed or a database is made.
+        events = itertools.chain(list(itertools.islice(events, 1)), events)
         if keep:
             from ..store import open_store
 
@@ -63,6 +101,16 @@ def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
 def _counted(events: Iterable["Event"], tally: Counter[str]) -> Iterator["Event"]:
     for event in events:
         tally["noise" if event.type == "noise" else event.origin.status] += 1
+        yield event
+
+
+def _outlined(events: Iterable["Event"], outlines: list["Event"]) -> Iterator["Event"]:
+    """Keeps of each event the little that a plot needs."""
+    for event in events:
+        size = event.size and Size(event.size.magnitude, event.size.moment)
+        outlines.append(
+            replace(event, origin=replace(event.origin, arrivals=(), details={}), size=size, waveforms=())
+        )
         yield event
 
 

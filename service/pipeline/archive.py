@@ -30,35 +30,31 @@ class Archive:
 
     def cut(self, start: int, end: int) -> list[Block]:
         """A block for each channel and run without a gap. They own their samples."""
-        runs: list[tuple[Block, int, list[np.ndarray]]] = []
+        blocks = []
         for held in self._channels.values():
-            reached = None
-            for until, block in held:
+            newest_first, parts, following = [], [], None
+            for until, block in reversed(held):
                 if until <= start:
-                    continue
-                if block.start >= end:
                     break
-                first = block.index_of(start) if block.start < start else 0
-                part = block.samples[first : block.index_of(end)] if until > end else block.samples[first:]
-                if not len(part):
+                if block.start >= end:
                     continue
-                if (
-                    reached is None
-                    or abs(block.start - reached) * block.rate > SECOND / 2
-                    or block.rate != runs[-1][0].rate
+                if following and (
+                    abs(following.start - until) * block.rate > SECOND / 2 or block.rate != following.rate
                 ):
-                    runs.append((block, first, []))
-                runs[-1][2].append(part)
-                reached = until
-        return [
-            Block(
-                b.sensor,
-                b.channel,
-                b.time_of(first),
-                b.rate,
-                np.concatenate(parts),
-                b.time_base,
-                b.full_scale,
-            )
-            for b, first, parts in runs
-        ]
+                    newest_first.append(_joined(following, parts, start))
+                    parts = []
+                parts.append(block.samples if until <= end else block.samples[: block.index_of(end)])
+                following = block
+            if following:
+                newest_first.append(_joined(following, parts, start))
+            blocks += [block for block in reversed(newest_first) if len(block.samples)]
+        return blocks
+
+
+def _joined(head: Block, newest_first: list[np.ndarray], start: int) -> Block:
+    """One block from a run's parts, of which the oldest is of `head`, without what lies before `start`."""
+    first = head.index_of(start)
+    samples = np.concatenate([newest_first[-1][first:], *newest_first[-2::-1]])
+    return Block(
+        head.sensor, head.channel, head.time_of(first), head.rate, samples, head.time_base, head.full_scale
+    )

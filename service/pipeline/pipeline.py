@@ -9,9 +9,8 @@ from ...analysis import Analyser
 from ...core.blocks import Block, ChannelKey
 from ...core.events import Event
 from ...core.origins import Origin
-from ...core.reach import longest_travel
 from ...core.site import Site
-from ...core.time import SECOND, format_time, nanoseconds
+from ...core.time import SECOND, format_time
 from ...drivers import Conditioner
 from ...locator import Locator
 from ...locator.association import Associator
@@ -54,15 +53,18 @@ class Pipeline:
         locator, analyser = Locator(site, medium), Analyser(site)
         associator = Associator(site, locator.medium)
         self.site, self.locator, self._analyser, self._associator = site, locator, analyser, associator
-        self._lead = nanoseconds(longest_travel(site)) + associator.hindsight
+        self._lead = associator.lead
         memories = settling_time(site) + associator.memory + analyser.memory + analyser.reach
         self.warmup = memories + self._lead
         """Fed from T - warmup, a new pipeline returns the same events after T as one never stopped, ns."""
         self.lookahead = self._lead + 2 * associator.length + 3 * associator.reach + analyser.reach
         """The events before T need no sample after T + lookahead, ns."""
 
+    def _picker_memory(self) -> float:
+        return 1.5 * (self._associator.length + self._associator.reach) / SECOND
+
     def _new_picker(self) -> Picker:
-        return Picker(self.site, (2 * self._associator.length + 2 * self._associator.reach) / SECOND)
+        return Picker(self.site, 1.3 * self._picker_memory())  # with room for a slower velocity model
 
     def reconfigure(self, site: Site, medium: Medium | None = None) -> None:
         """Go on with other settings or sensors. If they are refused with InputError, nothing changes."""
@@ -76,7 +78,7 @@ class Pipeline:
         if not (
             same_sensors
             and site.settings.trigger == old.settings.trigger
-            and self._associator.reach == associator.reach
+            and self._picker_memory() <= self._picker.memory
         ):
             # The new picker finds its feet on the samples that are kept for the waveforms.
             self._picked_from = self._picker.complete
