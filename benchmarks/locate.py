@@ -1,6 +1,6 @@
 """Speed of `auto` against SciPy's Nelder-Mead on an L1 misfit, and accuracy of every method.
 
-    STOPEWATCH_SHARED=... python benchmarks/locate.py [--methods]
+    STOPEWATCH_SHARED=... python benchmarks/locate.py [--methods [NAME ...]]
 
 Exits 1 unless `auto` is 10 times faster on clean picks and 3 times on dirty ones.
 """
@@ -95,10 +95,12 @@ def speed() -> bool:
     return met
 
 
-def accuracy() -> None:
+def accuracy(names: Sequence[str]) -> None:
     cases = {case: load(case) for case in CLEAN + DIRTY + REAL}
     print(f"\n| method | {' | '.join(cases)} | ms |\n|{'---|' * (len(cases) + 2)}")
     for method, label, options in VARIANTS:
+        if names and method not in names:
+            continue
         cells = []
         for case, (site, events, truth) in cases.items():
             locator = Locator(site).informed_by(events) if method + label == "auto" else Locator(site)
@@ -120,8 +122,8 @@ def accuracy() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Speed and accuracy of the locator on the pick cases.")
-    parser.add_argument("--methods", action="store_true", help="print the table of all methods instead")
-    if parser.parse_args().methods:
-        accuracy()
+    parser.add_argument("--methods", nargs="*", help="print the table of these methods, or all, instead")
+    if (names := parser.parse_args().methods) is not None:
+        accuracy(names)
     else:
         sys.exit(not speed())

@@ -85,9 +85,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="The range of auto's figures over fresh synthetic sites.")
     parser.add_argument("--seeds", type=int, default=10)
     seeds = range(parser.parse_args().seeds)
-    print(
-        "| kind | located | median / oracle's | 90th percentile / oracle's | coverage |\n|---|---|---|---|---|"
-    )
+    print("| kind | located | median / oracle | p90 / oracle | coverage |\n|---|---|---|---|---|")
     for kind in KINDS:
         columns = np.array([figures(kind, seed) for seed in seeds]).T
         print(f"| {kind} | {' | '.join(f'{c.min():.3f} to {c.max():.3f}' for c in columns)} |", flush=True)

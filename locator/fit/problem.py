@@ -1,6 +1,6 @@
 """One event's picks in the form that compiled code reads."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from numba import njit
 
@@ -38,6 +38,8 @@ class Problem(NamedTuple):
     """The share of the scatter's variance that grows with each path's length."""
 
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+_COMPILE: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+kernel = njit(**_COMPILE)
 # For inner loops that allocate nothing, where counting references to arrays would cost more than the sums.
-inner = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+_UNCOUNTED: dict[str, Any] = {"_nrt": False}
+inner = njit(**_COMPILE, **_UNCOUNTED)

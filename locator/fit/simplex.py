@@ -36,7 +36,7 @@ def _misfit(
             order[j] = moved
         passed = 0.0
         for i in range(count):
-            origin = lags[order[i]]
+            origin = float(lags[order[i]])
             passed += picks[order[i], WEIGHT]
             if 2 * passed >= total:
                 break

@@ -21,14 +21,14 @@ def geiger(hits: Hits) -> Fit:
     require_picks(hits)
     point = best = first_guess(hits)
     least, steps, settled = math.inf, 0, False
-    for steps in range(MOST_STEPS + 1):  # noqa: B007
+    while steps < MOST_STEPS and not settled:
+        steps += 1
         residuals, design = _equations(hits, point)
         if residuals @ residuals <= least:
             best, least = point, residuals @ residuals
         step = np.linalg.lstsq(design * _movable(hits.bounds, point, design.T @ residuals), residuals)[0]
-        point, before = np.array(hits.clip(point + step)), point
-        if settled := math.dist(point, before) <= TOLERANCE * hits.reach:
-            break
+        point, before = np.array(hits.clip((point + step).tolist())), point
+        settled = math.dist(point, before) <= TOLERANCE * hits.reach
     return _finish(hits, best, steps, settled)
 
 
@@ -45,6 +45,8 @@ def thurber(hits: Hits) -> Fit:
         sizes, axes = np.linalg.eigh(hessian * np.outer(movable, movable))
         sizes = np.maximum(np.abs(sizes), 1e-12 * np.abs(sizes).max() + 1e-300)
         step = axes @ (axes.T @ (movable * (design.T @ residuals)) / sizes)
+        # Where the curvature nearly vanishes, a whole step would leap into some other hollow.
+        step /= max(math.hypot(*step) / (0.05 * steps * hits.reach), 1.0)
         settled = True
         for halvings in range(40):
             trial = np.array(hits.clip(point + step * 0.5**halvings))

@@ -64,10 +64,10 @@ def genetic(hits: Hits) -> Fit:
     random = np.random.default_rng(hits.options.seed)
     scales = SCALES if unknown else (1.0, 1.0)
     whole, near = np.vstack([hits.bounds, scales]), np.vstack([_near_box(hits), np.sqrt(scales)])
-    genes = np.vstack([random.uniform(*box.T, (POPULATION // 2, 4)) for box in (whole, near)])
+    genes = np.vstack([random.uniform(box[:, 0], box[:, 1], (POPULATION // 2, 4)) for box in (whole, near)])
     if hits.start:
         genes[0] = *hits.clip(hits.start), 1.0
-    brood = POPULATION - ELITE
+    brood, generation = POPULATION - ELITE, 0
     for generation in range(GENERATIONS + 1):
         genes = genes[np.argsort(misfits(hits.medium, hits.problem, genes, squared)[:, 0], kind="stable")]
         spread = np.ptp(genes[: POPULATION // 2, :3], axis=0).max()

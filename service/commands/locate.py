@@ -94,7 +94,7 @@ def command(
     given["uncertainty"] |= any(key in given for key in ("scaling", "k", "probability"))
     options = Options(**given)
     reported = options.wants_regions
-    if reported and format not in ("table", "jsonl") and not (plot or options.fixed_depth is not None):
+    if format not in ("table", "jsonl") and replace(options, fixed_depth=None).wants_regions:
         raise InputError(f"{format} has no place for error regions or co-location; use table or jsonl")
     site = load_site(site_file)
     table = read_picks(picks_file, site.sensors)
