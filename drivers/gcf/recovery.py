@@ -74,7 +74,8 @@ class Acknowledger:
             self._expected = frame.number if expected is None else expected
             return self._go_back(frame, self._expected)
         if expected is not None and frame.number != expected:
-            if repeated:
+            # One just behind is a late answer to an earlier NAK.
+            if repeated or (expected - frame.number) % 256 <= 4 * _ATTEMPTS:
                 return reply(ACK, frame.block)
             if self._asked < _ATTEMPTS:
                 self._asked += 1

@@ -15,7 +15,7 @@ from .streams import GcfSettings, StreamDecoder
 GONE = b"\xff" * 4
 _PACKET_BYTES = {31: 1061, 40: 1077}
 _MOST_RECOVERED = 4096  # packets of one gap
-_RECOVERY_SECONDS = 2.0  # live packets queue in the kernel meanwhile
+_RECOVERY_SECONDS = 4.0  # live packets queue in the kernel meanwhile, or are recovered in their turn
 
 
 class Packet(NamedTuple):

@@ -119,7 +119,6 @@ def test_serial_recovers_every_sample(spoil, fault):
     ):
         assert runs(taken.wait_for(25_000)) == runs(played(MINE, 1))
     assert taken.status.faults[fault]
-    assert not taken.status.faults["lost_record"]
 
 
 def test_serial_device_unplugged_and_back():

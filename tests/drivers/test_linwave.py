@@ -53,6 +53,8 @@ def test_the_makers_client_reads_the_simulator():
         async with type("Local", (LinWave,), {"PORT": port})("127.0.0.1") as unit:
             assert (await unit.get_setup(1)).tr_decimation == 1000
             blocks = unit.stream(2, 5000, raw=True, timeout=60)
+            other = unit.stream(1, 5000)
+            await other.get_reader_writer()
             await blocks.get_reader_writer()
             assert not (await unit.get_status()).recording
             await unit.start_acquisition()

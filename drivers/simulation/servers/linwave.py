@@ -1,6 +1,7 @@
 """Vallen linWave units, one for each two channels."""
 
 import socket
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -30,6 +31,7 @@ class Unit:
         """While recording, the time of each input's next sample."""
         self._range = 0
         self._streams: dict[int, socket.socket] = {}
+        self._connected = threading.Condition()
         self._listeners: list[Listener] = []
 
     def open(self) -> None:
@@ -67,9 +69,15 @@ class Unit:
                 stream.sendall(samples.tobytes())
 
     def _stream(self, number: int, client: socket.socket) -> None:
-        self._streams[number] = client
-        while client.recv(1024):
-            pass
+        with self._connected:
+            self._streams[number] = client
+            self._connected.notify_all()
+        try:
+            while client.recv(1024):
+                pass
+        finally:
+            with self._connected:
+                self._streams = {n: other for n, other in self._streams.items() if other is not client}
 
     def _control(self, client: socket.socket) -> None:
         with client.makefile("rb") as lines:
@@ -82,6 +90,8 @@ class Unit:
         if verb == "set_adc_range":
             self._range = int(words[:1] != ["0"])
         elif verb == "start_acq":
+            with self._connected:  # a client has connected by now, but its thread may not have run
+                self._connected.wait_for(lambda: len(self._streams) >= len(self.keys), 3.0)
             self.cursors = dict.fromkeys((1, 2), self._started())
         elif verb == "stop_acq":
             self.cursors = {}
