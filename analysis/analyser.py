@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ..core.arrays import Point
 from ..core.blocks import Block
@@ -12,7 +13,7 @@ from ..core.site import Site
 from ..core.size import Size
 from ..core.time import SECOND, nanoseconds
 from .evidence import HEAVIEST, Evidence, blasting_time, earlier_hole, first_motions, repetition, shear_energy
-from .onsets import STRONG_TAIL, find_onsets, usual_tail
+from .onsets import STRONG_TAIL, Onsets, find_onsets, usual_tail
 from .records import Recorder
 from .repeats import repeated_pulses
 from .sizing import measure
@@ -27,12 +28,13 @@ class Analyser:
             site.require_sensor(name, "size.surface_sensors")
         self.site = site
         self.memory = nanoseconds(4 * usual_tail(site))
-        """For this long an event bears on the type of later ones, ns."""
+        """For this long an event bears on later ones, ns."""
         velocity = site.settings.velocity
         lag = math.dist(*site.bounds.T) * abs(1 / velocity.vs - 1 / velocity.vp)
         self.reach = nanoseconds(max(STRONG_TAIL * usual_tail(site), lag))
         """A window begins at most half this before the first P onset, and ends this after the last S, ns."""
         self._recorder = Recorder(site)
+        self._latest: deque[Onsets] = deque(maxlen=3)
         self._holes: deque[tuple[int, Point]] = deque(maxlen=64)
 
     def window(self, origin: Origin) -> tuple[int, int]:
@@ -51,10 +53,14 @@ class Analyser:
         size = Size(flags=["no_waveforms"])
         if records is not None:
             size, s_over_p = measure(site, origin, onsets, records)
+            if size.magnitude is not None and any(onsets.overlaps(earlier) for earlier in self._latest):
+                size = replace(size, flags=[*size.flags, "overlap"])
             evidence.append(shear_energy(s_over_p, onsets.rays[onsets.picked]))
             # The search is the dearest sign, so it is left out where it could not tip the balance.
             if origin.position is not None and is_blast(site, [*evidence, follows, Evidence(HEAVIEST, "")]):
                 evidence.append(repetition(repeated_pulses(records, usual_tail(site))))
+        if origin.position is not None:
+            self._latest.append(onsets)
         # Only a hole that stands on its own evidence is remembered, so one mistake cannot start a chain.
         if origin.position is not None and is_blast(site, evidence):
             self._holes.append((origin.time, origin.position))

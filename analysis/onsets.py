@@ -32,6 +32,11 @@ class Onsets:
     start: float
     end: float
 
+    def overlaps(self, earlier: "Onsets") -> bool:
+        """Whether an earlier event's S wave is still to come, or ringing, at many of the picked sensors."""
+        passed = (earlier.reference - self.reference) / SECOND + earlier.s + (earlier.s - earlier.p) / 2
+        return bool(3 * np.count_nonzero((passed > self.p) & self.picked) > np.count_nonzero(self.picked))
+
     @property
     def window(self) -> tuple[int, int]:
         return self.reference + nanoseconds(self.start), self.reference + nanoseconds(self.end)

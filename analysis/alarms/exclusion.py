@@ -81,6 +81,9 @@ class ExclusionWatch(Watch[ExclusionRule]):
                 continue
             told = self.alarms[key]
             stale = (step.end - told.time) / SECOND >= max(self._window, closure.age(step.end)) / 4
+            news = {"aftershocks": closure.aftershocks.events, "rate": recent.events / self._window * 3600}
+            news |= {"earliest_end": format_time(self._earliest_end(closure))}
+            stale = stale and any(told.details[name] != value for name, value in news.items())
             if stale or self._waiting_for(closure, step.end) != told.details["waiting_for"]:
                 changes.append(self._announce(key, step.end))
         return changes

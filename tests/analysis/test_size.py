@@ -218,6 +218,13 @@ def test_mixed_rates_gaps_and_dead_channels():
     assert size_of(site, origin, blocks).magnitude == pytest.approx(-0.5, abs=0.08)
 
 
+def test_an_event_inside_the_waves_of_an_earlier_one_is_flagged():
+    site = array()
+    analyser = Analyser(site)
+    times = (T0, T0 + SECOND // 50, T0 + SECOND // 4)
+    assert [analyser.analyse("e", *record(site, time=t)).size.flags for t in times] == [[], ["overlap"], []]
+
+
 def test_noise_alone_has_no_magnitude():
     site = array()
     origin, blocks = record(site, -6.0, noise=20.0)

@@ -25,6 +25,7 @@ def test_a_quiet_blast_is_closed_for_the_minimum_time_and_its_holes_are_one_alar
     assert alarm.details["estimated_end"] is None
     drive.until(2000)
     assert (drive.raised, drive.cleared) == ([0], [1210])
+    assert len(drive.log) == 4  # a quiet sphere has no news but its last hole
     assert parse_time(drive.log[-1].details["earliest_end"]) == holes[-1].origin.time + 1200 * SECOND
 
 
