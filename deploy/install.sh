@@ -61,6 +61,12 @@ getent passwd stopewatch >/dev/null ||
     useradd --system --user-group --home-dir /var/lib/stopewatch --no-create-home --shell /usr/sbin/nologin stopewatch
 chgrp -R stopewatch "$config"
 chmod g+s "$config"
+if [ -n "$package" ]; then
+    echo "Compiling, so that the service starts at once; this takes about a minute."
+    install -d -o stopewatch -g stopewatch /var/cache/stopewatch
+    (cd / && runuser -u stopewatch -- env NUMBA_CACHE_DIR=/var/cache/stopewatch/numba "$venv/bin/python" \
+        -c 'from stopewatch.service.daemon.rehearsal import rehearse; rehearse()')
+fi
 systemctl daemon-reload
 if systemctl is-active --quiet stopewatch; then
     systemctl restart stopewatch

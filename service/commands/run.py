@@ -1,5 +1,6 @@
 """`stopewatch run`: the daemon."""
 
+import gc
 import logging
 import os
 import signal
@@ -32,6 +33,9 @@ def command(site_file: Path) -> None:
     signal.signal(signal.SIGHUP, lambda *_: daemon.reload())
     if reloads:
         daemon.reload()
+    # A commit gives up the interpreter's lock dozens of times, and waits this long for it each time.
+    sys.setswitchinterval(0.001)
+    gc.freeze()  # or each full collection pauses every thread to walk the libraries' objects
     status = daemon.run()
     if threading.active_count() > 1:
         # A thread that is still in the compiler or a dead connection could hang the interpreter's own exit.

@@ -35,7 +35,7 @@ class Checkpoint:
 
     @classmethod
     def loads(cls, text: str | None) -> "Checkpoint":
-        data = json.loads(text) if text else {"version": VERSION}
+        data: dict[str, Any] = json.loads(text) if text else {"version": VERSION}
         if data["version"] > VERSION:
             raise InputError(
                 f"the checkpoint has format {data['version']}, from a newer release than this one"

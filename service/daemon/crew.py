@@ -113,6 +113,17 @@ class Crew:
 
     def _adopt(self, site: Site) -> None:
         self.webhooks.reconfigure(site)
+        # A source that asks for the table's sensors by name must ask again, from where the pipeline stands.
+        resume = self.detector.data_time or self.checkpoint.resume
+        for intake, renewed in zip(self.intakes, open_sources(site, resume), strict=True):
+            if (
+                not renewed.resumes
+                or renewed.finite
+                or intake.source.site.sensors.keys() == site.sensors.keys()
+            ):
+                renewed.convoy.leave(renewed)
+            else:
+                intake.successor = renewed
         try:
             self.sockets.reload_clients()
         except InputError as error:

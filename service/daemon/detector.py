@@ -12,11 +12,11 @@ from ...core.site import Site
 from ...core.time import LATEST, SECOND, nanoseconds, parse_time
 from ...drivers.conditioning.conditioner import longest_wait
 from ...locator.models import Medium
-from ..pipeline import Pipeline
+from ..pipeline import Pipeline, troubles
 from .files import Archive
 from .intake import Batch, Intake
 from .recorder import Progress
-from .rehearsal import rehearse
+from .rehearsal import rehearse, while_compiling
 from .sensors import ChannelHealth, SensorHealth, SensorWatch
 from .tallies import Tallies
 from .troubles import allowed_silence
@@ -68,8 +68,12 @@ class Detector(Worker):
         self._ticked: tuple[float, int | None] = (0.0, None)
 
     def work(self) -> None:
-        if not self._finite:
-            rehearse()
+        with while_compiling(self.beat):
+            if not self._finite:
+                rehearse()
+            self._detect()
+
+    def _detect(self) -> None:
         while not self.finishing.is_set():
             self.beat()
             self._change_over()
@@ -78,6 +82,8 @@ class Detector(Worker):
                 continue
             if ended:
                 self._flush(finished=True)
+                for line in troubles(self._pipeline):
+                    log.warning("%s", line)
                 self.exhausted = True
                 return
             self._archive_add([])
@@ -203,9 +209,7 @@ class Detector(Worker):
         offset = [name for name, residuals in dict(self._tallies.residuals).items() if residuals.offset]
         sensors = self._watch.judge(self.site, channels, now, silent_before, offset)
         unknown = Counter(pipeline.conditioner.faults)["unknown_channel"]
-        self.picture = Picture(
-            channels, sensors, dict(pipeline.stage_seconds), dict(pipeline.dropped), unknown
-        )
+        self.picture = Picture(channels, sensors, {**pipeline.stage_seconds}, dict(pipeline.dropped), unknown)
         if pipeline.time is None and not blind:
             return None
         return {name for name, sensor in sensors.items() if sensor.usable}

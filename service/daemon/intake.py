@@ -1,5 +1,6 @@
 """Takes samples from the sources, a thread for each."""
 
+import threading
 import time
 from typing import Any, NamedTuple
 
@@ -28,6 +29,8 @@ class Intake(Worker):
     def __init__(self, source: Source[Any], inbox: Mailbox[Batch]) -> None:
         super().__init__(f"source {source.name}")
         self.source, self._inbox = source, inbox
+        self.successor: Source[Any] | None = None
+        """Set it to have the source replaced."""
         self.samples = 0
         self.exhausted = False
         """It was a file, and has been read to its end."""
@@ -42,10 +45,17 @@ class Intake(Worker):
 
     def work(self) -> None:
         self._heard = time.monotonic()
-        for blocks in self.source.batches(self.finishing):
-            self.beat()
-            if blocks:
-                self._hand_on(blocks)
+        while True:
+            retiring = threading.Event()
+            for blocks in self.source.batches(retiring):
+                self.beat()
+                if blocks:
+                    self._hand_on(blocks)
+                if self.successor or self.finishing.is_set():
+                    retiring.set()
+            if self.successor is None or self.finishing.is_set():
+                break
+            self.source, self.successor = self.successor, None
         self.exhausted = not self.finishing.is_set()
 
     def _hand_on(self, blocks: list[Block]) -> None:

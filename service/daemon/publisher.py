@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sqlite3
 import time
 from collections import deque
 from collections.abc import Callable
@@ -12,7 +13,7 @@ import zmq
 from ...core.alarms import Alarm
 from ...core.site import Site
 from ...core.time import format_time
-from ..feed.replay import Stretch, answer
+from ..feed.replay import Stretch, UnavailableError, answer
 from ..feed.sockets import FeedSockets
 from ..feed.wire import PROTOCOL, alarm_topic, dumps, frames
 from ..webhook import Webhooks
@@ -87,7 +88,10 @@ class Publisher(Worker):
         # Once ahead of the database, stay ahead: an alarm must not wait behind a backlog.
         ahead = everything or not self._writer.up or published > spool.stored
         last = spool.last if ahead else spool.stored
-        messages = spool.read(published + 1, last) if stream and last > published else []
+        try:
+            messages = spool.read(published + 1, last) if stream and last > published else []
+        except sqlite3.OperationalError:  # the recorder reports a failing disk, and its alarm must go out
+            return False
         for seq, _, topic, body in messages:
             self._send(topic, body, seq)
             if not spool.advance_published(published, seq):
@@ -144,10 +148,16 @@ class Replayer(Worker):
         return self._publisher.head()
 
     def stretch(self, first: int, last: int) -> Stretch:
-        return self._writer.stretch(first, last)
+        try:
+            return self._writer.stretch(first, last)
+        except sqlite3.OperationalError:
+            raise UnavailableError from None
 
     def first_since(self, time: int) -> int | None:
-        return self._writer.first_since(time)
+        try:
+            return self._writer.first_since(time)
+        except sqlite3.OperationalError:
+            raise UnavailableError from None
 
     def work(self) -> None:
         # At the end it serves on while requests keep coming, for a client that is catching up.

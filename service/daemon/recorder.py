@@ -5,6 +5,7 @@ import logging
 import sqlite3
 import time
 from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -133,7 +134,10 @@ class Recorder(Worker):
     def _find_duplicate(self, event: Event) -> str | None:
         if any(entry.event == event.id for entry in self.unsaved):
             return event.id
-        return self._spool.find_duplicate(event, self._earlier) or self._writer.find_duplicate(event)
+        with suppress(sqlite3.OperationalError):  # a failing disk must not keep a new event from its alarms
+            if known := self._spool.find_duplicate(event, self._earlier):
+                return known
+        return self._writer.find_duplicate(event)
 
     def _raise(self, alarms: list[Alarm]) -> None:
         for alarm in alarms:

@@ -1,6 +1,12 @@
 """Runs the compiled code once, so that the first real event does not wait for the compiler."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+
+from numba.core import event as compiler
+
 from ...core.time import SECOND
+from ...drivers.miniseed import encode_blocks
 from ...drivers.simulation import SimulatedMine, TrueSource
 from ...drivers.simulation.layout import at
 from ...drivers.simulation.mine import DEFAULT_START
@@ -11,5 +17,21 @@ def rehearse() -> int:
     """A small simulated event through a pipeline of its own. Returns how many events came of it."""
     source = TrueSource(DEFAULT_START + 2 * SECOND, at(20, 10, 0), 0.0)
     mine = SimulatedMine(triaxial=2, uniaxial=6, rate=3000, event_rate=0, scripted=[source])
-    pipeline = Pipeline(mine.site)
-    return len(pipeline.feed(mine.blocks(mine.start, mine.start + 3 * SECOND)) + pipeline.flush())
+    pipeline, blocks = Pipeline(mine.site), mine.blocks(mine.start, mine.start + 3 * SECOND)
+    encode_blocks(blocks[:1])
+    return len(pipeline.feed(blocks) + pipeline.flush())
+
+
+class _Passes(compiler.Listener):
+    def __init__(self, progress: Callable[[], None]) -> None:
+        self._progress = progress
+
+    def on_start(self, event: compiler.Event) -> None:
+        self._progress()
+
+    on_end = on_start
+
+
+def while_compiling(progress: Callable[[], None]) -> AbstractContextManager[object]:
+    """Calls `progress` at each pass of the compiler: a first start on a slow machine is no stall."""
+    return compiler.install_listener("numba:run_pass", _Passes(progress))

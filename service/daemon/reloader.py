@@ -8,6 +8,7 @@ from dataclasses import replace
 from ...analysis import AlarmEngine
 from ...core.errors import InputError
 from ...core.site import Site, load_site
+from ...drivers import open_sources
 from ...locator.models import build_medium
 from ..pipeline import Pipeline
 from .detector import Detector
@@ -56,6 +57,7 @@ class Reloader(Worker):
         medium = build_medium(site)
         # Whatever would refuse the site must do so here, before any part has changed over.
         AlarmEngine(site)
+        open_sources(site)
         Pipeline(site, medium)
         outcome: list[Exception | None] = []
         done = threading.Event()

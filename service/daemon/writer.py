@@ -1,6 +1,7 @@
 """Moves messages from the spool into the database, whenever that will have them."""
 
 import logging
+import re
 import threading
 import time
 import uuid
@@ -11,6 +12,7 @@ from ...core.errors import InputError
 from ...core.events import Event
 from ..feed.replay import Stretch, UnavailableError
 from ..store.database import explain
+from ..store.locations import describe_database
 from ..store.log import DivergedError, Head, MessageLog
 from ..store.spool import Spool
 from .workers import Worker
@@ -20,6 +22,10 @@ log = logging.getLogger(__name__)
 _PROBE = 0.4  # s between tests of an idle database
 _RESPONSIVE = 1.5  # s without an answer after which the feed stops waiting for the database
 _MIRROR = 30.0  # s between copies of the checkpoint while no message comes
+# At a site's very first start these are a wrong URL, which waiting will not mend.
+_MISTAKES = re.compile(
+    "not a database|unable to open|readonly|read-only|permission denied|does not exist|password|pg_hba", re.I
+)
 
 
 class Writer(Worker):
@@ -53,9 +59,14 @@ class Writer(Worker):
                 self.spool.renumber(uuid.uuid4().hex, 0, self.spool.last + 1, None)
             self._join(head, starting=True)
         except (SQLAlchemyError, OSError) as error:
+            cause = explain(error, self._database.engine)
+            if self.spool.stream is None and not self.spool.last and _MISTAKES.search(cause):
+                name = describe_database(self._database.engine.url)
+                raise InputError(f"cannot open the database: {cause}", name) from None
             self._failed(error)
 
     def work(self) -> None:
+        self._answered = time.monotonic()  # the rest of the start was no outage
         while True:
             self.beat()
             self.wake.clear()
@@ -101,7 +112,7 @@ class Writer(Worker):
 
     def first_since(self, time: int) -> int | None:
         recent = self.spool.first_since(time)
-        if self.spool.first() == 1 and recent == self.spool.first_since(time):
+        if self.spool.first() == 1:  # it still holds every message
             return recent
         try:
             if self.up:

@@ -66,7 +66,7 @@ class Store:
                     self._earlier_keys = connection.scalar(select(func.max(events.c.key))) or 0
                 rows.put_settings(connection, self._provenance)
                 for event in batch:
-                    if find_duplicate(connection, self.site.name, event, self._earlier_keys) is None:
+                    if find_duplicate(connection, self.site.name, event, self._earlier_keys or 0) is None:
                         body = dumps(event.to_json())
                         if rows.put_event(connection, self.site.name, body, self._provenance.digest):
                             added.append(event)

@@ -14,7 +14,8 @@ from . import rows
 from .database import make_engine, migrate, writing
 from .duplicates import find_duplicate, search_span
 from .filters import as_text
-from .locations import describe_database
+from .locations import database_file, describe_database
+from .provenance import Provenance
 from .schema import events, messages, origins, sites
 from .spool import Backlog
 
@@ -36,13 +37,17 @@ class MessageLog:
         self.engine = make_engine(site, patience=1.0)
         self._site = site.name
         self._connection: Connection | None = None
+        self._settings: set[Provenance] = set()  # known to be stored
+        self._inode: int | None = None
         self._earlier: tuple[int, int] | None = None  # the last key and time of the events at the start
 
     def connect(self) -> Head | None:
         """Migrate, and take the site's lock. Returns None for a site that the database has not seen."""
         self.disconnect()
+        self._settings.clear()
         migrate(self.engine)
         self._connection = connection = self.engine.connect()
+        self._inode = self._file_inode()
         with connection.begin():
             if connection.dialect.name == "postgresql":
                 self._lock_site(connection)
@@ -51,7 +56,7 @@ class MessageLog:
                 latest = connection.scalar(select(func.max(events.c.time)).where(events.c.site == self._site))
                 self._earlier = (0, 0) if latest is None else (key or 0, latest)
             site = connection.execute(select(sites).where(sites.c.name == self._site)).first()
-            return site and Head(site.stream, self._last(connection), site.checkpoint)
+            return None if site is None else Head(site.stream, self._last(connection), site.checkpoint)
 
     def disconnect(self) -> None:
         if self._connection is not None:
@@ -66,10 +71,12 @@ class MessageLog:
 
     def write(self, backlog: Backlog, after: int) -> None:
         """Add messages that follow the database's last, `after`. Without any, it tests that it could."""
+        if self._file_inode() != self._inode:  # SQLite would go on writing to the deleted one
+            raise DivergedError("the database's file was removed or replaced")
         with writing(self._writer) as connection:
             if self._last(connection) != after:
                 raise DivergedError("the database's messages have changed under the daemon")
-            for provenance in set(backlog.provenance.values()):
+            for provenance in set(backlog.provenance.values()) - self._settings:
                 rows.put_settings(connection, provenance)
             for seq, moment, topic, body in backlog.messages:
                 key = None
@@ -82,6 +89,7 @@ class MessageLog:
             if backlog.checkpoint is not None:
                 ours = update(sites).where(sites.c.name == self._site)
                 connection.execute(ours.values(checkpoint=backlog.checkpoint))
+        self._settings.update(backlog.provenance.values())
 
     def read(self, first: int, last: int, limit: int = 100) -> list[Numbered]:
         """A message whose event was deleted from the database is left out."""
@@ -121,6 +129,10 @@ class MessageLog:
         if self._connection is None:
             raise DivergedError("not connected")
         return self._connection
+
+    def _file_inode(self) -> int | None:
+        file = database_file(self.engine.url)
+        return file.stat().st_ino if file and file.exists() else None
 
     def _last(self, connection: Connection) -> int:
         return connection.scalar(select(func.max(messages.c.seq)).where(messages.c.site == self._site)) or 0

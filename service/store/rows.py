@@ -2,6 +2,8 @@
 
 import json
 import time
+from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import Connection, insert, update
@@ -14,6 +16,13 @@ from .filters import as_text
 from .provenance import Provenance
 
 Document = dict[str, Any]
+
+_ROWS = 2000  # SQLite takes 32766 values in a statement
+_ARRIVALS = "INSERT INTO arrivals (event, origin, number, sensor, phase, time, residual, used)"
+_FROM_JSON = (
+    "SELECT (a->>0)::bigint, (a->>1)::int, (a->>2)::int, a->>3, a->>4, (a->>5)::bigint, (a->>6)::float8, "
+    "(a->>7)::bool FROM jsonb_array_elements(%s::jsonb) AS a"
+)
 
 
 def put_settings(connection: Connection, provenance: Provenance) -> None:
@@ -28,11 +37,12 @@ def put_event(
     """Returns the new row's key, or None if the site already has an event of this id."""
     document = json.loads(body)
     row = {"site": site, "id": as_text(document["id"]), "seq": seq, "origin": 1} | _summary(document)
-    statement = insert_into(connection, schema.events).on_conflict_do_nothing().returning(schema.events.c.key)
-    key = connection.scalar(statement, row)
-    if key is not None:
-        _put_origin(connection, key, 1, document, body, digest)
-    return key
+    statement = insert_into(connection, schema.events).on_conflict_do_nothing()
+    result = connection.execute(statement, row, execution_options={"preserve_rowcount": True})
+    if not result.rowcount or not result.inserted_primary_key:
+        return None
+    _put_origin(connection, result.inserted_primary_key[0], 1, document, body, digest)
+    return result.inserted_primary_key[0]
 
 
 def put_preferred_origin(
@@ -68,10 +78,22 @@ def _put_origin(
         insert(schema.origins), {"event": key, "number": number, "settings": digest, "body": body} | times
     )
     rows = [
-        {"event": key, "origin": number, "number": index, "sensor": as_text(arrival["sensor"])}
-        | {"phase": arrival["phase"], "time": parse_time(arrival["time"])}
-        | {"residual": arrival["residual"], "used": arrival["used"]}
-        for index, arrival in enumerate(document["arrivals"], 1)
+        (key, number, index, as_text(a["sensor"]), a["phase"], _time(a["time"]), a["residual"], a["used"])
+        for index, a in enumerate(document["arrivals"], 1)
     ]
-    if rows:
-        connection.execute(insert(schema.arrivals), rows)
+    # One statement, not one a row: each would wait for the interpreter's lock while the pipeline is busy.
+    for first in range(0, len(rows), _ROWS):
+        some = rows[first : first + _ROWS]
+        if connection.dialect.name == "sqlite":
+            values = ",".join(["(?,?,?,?,?,?,?,?)"] * len(some))
+            connection.exec_driver_sql(f"{_ARRIVALS} VALUES {values}", tuple(chain.from_iterable(some)))
+        else:
+            connection.exec_driver_sql(f"{_ARRIVALS} {_FROM_JSON}", (json.dumps(some),))
+
+
+def _time(text: str) -> int:
+    """Of a time as `format_time` writes it. An event's hundreds of arrivals share a few whole seconds."""
+    return _whole_second(text[:19]) + int(text[20:29])
+
+
+_whole_second = lru_cache(maxsize=16)(parse_time)

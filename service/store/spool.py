@@ -177,8 +177,9 @@ class Spool:
                 if entry.provenance:
                     self._db.execute("INSERT OR IGNORE INTO settings VALUES (?, ?)", entry.provenance)
                 digest = entry.provenance and entry.provenance.digest
+                # A commit that reported failure may have taken effect, hence the replacing.
                 row = (seq, entry.time, entry.topic, entry.event, digest, entry.onsets, entry.body)
-                self._db.execute("INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+                self._db.execute("INSERT OR REPLACE INTO messages VALUES (?, ?, ?, ?, ?, ?, ?)", row)
             state = (self.last + len(entries), self.stored, checkpoint)
             self._db.execute("UPDATE state SET last = ?, stored = ?, checkpoint = ?", state)
 

@@ -108,6 +108,23 @@ def test_a_reload_changes_over_without_a_gap_and_a_bad_one_changes_nothing(serve
     assert found == expected[: len(found)]
 
 
+def test_a_sensor_added_by_a_reload_is_asked_for_and_the_others_have_no_gap(server, tmp_path):
+    site_file, table = live_site(server, tmp_path), tmp_path / "sensors.csv"
+    whole = table.read_text()
+    table.write_text("".join(whole.splitlines(keepends=True)[:-1]))
+    *others, (sensor, _) = little_mine().keys
+    with Running(site_file) as running:
+        until(lambda: running.on("event"))
+        assert sensor not in running.states()
+        table.write_text(whole)
+        running.daemon.reload()
+        until(lambda: any(a["sensor"] == sensor for event in running.on("event") for a in event["arrivals"]))
+        until(lambda: running.states()[sensor] == "ok")
+        assert {running.metric("channel_gaps_total", sensor=name, channel=code) for name, code in others} == {
+            0
+        }
+
+
 def second(mine, number):
     return mine.blocks(mine.start + number * SECOND, mine.start + (number + 1) * SECOND)
 

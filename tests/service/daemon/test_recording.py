@@ -128,6 +128,17 @@ def test_an_old_copy_of_the_database_is_filled_up_from_the_spool(site, tmp_path)
     assert stored(site) == [(1, "e1"), (2, "e2"), (3, "e3")]
 
 
+@sqlite_only
+def test_a_database_deleted_under_the_daemon_is_made_again(site, tmp_path):
+    with Backend(site) as backend:
+        backend.record(event(1))
+        backend.settle()
+        (tmp_path / "events.db").unlink()
+        backend.record(event(2))
+        backend.settle()
+    assert stored(site) == [(1, "e1"), (2, "e2")]
+
+
 @pytest.mark.parametrize("site", ["postgresql"], indirect=True)
 def test_a_new_state_numbers_nothing_until_the_database_says_where(site):
     with Backend(site) as backend:

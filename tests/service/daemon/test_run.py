@@ -143,13 +143,15 @@ def with_http(site, http):
     return type(site)(site.settings.model_copy(update={"http": http}), site.sensors, site.path)
 
 
-def test_a_bad_recording_or_no_source_is_bad_input(tmp_path):
+def test_a_bad_recording_a_wrong_database_or_no_source_is_bad_input(tmp_path):
     with pytest.raises(InputError, match=r"no \[\[source\]\]"):
         Daemon(load_site(write_site(little_mine(), tmp_path)))
     site = load_site(recorded_site(little_mine(), tmp_path, 1))
     (tmp_path / "mine.mseed").write_text("not a recording")
     with pytest.raises(InputError, match=r"mine\.mseed"):
         Daemon(site).run()
+    with pytest.raises(InputError, match=r"mine\.mseed: cannot open the database"):
+        Daemon(load_site(recorded_site(little_mine(), tmp_path, 1, store={"url": "sqlite:///mine.mseed"})))
 
 
 def test_under_systemd_an_outage_is_an_alarm_and_signals_are_obeyed(tmp_path):

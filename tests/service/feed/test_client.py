@@ -1,15 +1,21 @@
+import itertools
 import json
+import re
+import select
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 import zmq
+from click.testing import CliRunner
 from stopewatch.core.errors import InputError
 from stopewatch.core.size import Size
 from stopewatch.core.time import SECOND, format_time
+from stopewatch.service.cli import main
 from stopewatch.service.client import Subscriber
-from stopewatch.service.feed.keys import write_keys
+from stopewatch.service.feed.keys import read_key_pair, write_keys
 from stopewatch.service.store import spool
 from support.daemons import Backend, ask, feed_section, locked_database, plain_socket, seqs, take, until
 from support.records import START, event, site_in
@@ -156,6 +162,32 @@ def test_curve_admits_only_listed_clients_to_feed_and_replay(tmp_path):
         (tmp_path / "stranger.key").rename(tmp_path / "clients" / "stranger.key")
         backend.sockets.reload_clients()
         assert seqs(take(unlisted, 1)) == [1]
+
+
+def test_the_manuals_examples_print_an_event(site):
+    examples = re.findall(
+        r"```python\n(.*?)```", (Path(__file__).parents[3] / "docs/feed.md").read_text(), re.S
+    )
+    assert len(examples) == 2
+    numbers = itertools.count(1)
+    with Backend(site) as backend:
+        for example in examples:
+            code = example.replace("tcp://127.0.0.1:5560", site.settings.feed.bind).replace("=print", "=None")
+            with subprocess.Popen([sys.executable, "-uc", code], stdout=subprocess.PIPE, text=True) as reader:
+                while not select.select([reader.stdout], [], [], 0.3)[0]:
+                    backend.record(event(next(numbers)))
+                line = reader.stdout.readline()
+                reader.kill()
+            assert "2025-03-01T06:" in line
+
+
+def test_keygen_writes_a_pair_once(tmp_path):
+    first, second = (CliRunner().invoke(main, ["keygen", str(tmp_path / "room")]) for _ in range(2))
+    assert first.stdout.split() == [str(tmp_path / "room.key"), str(tmp_path / "room.key_secret")]
+    public, secret = read_key_pair(tmp_path / "room.key_secret")
+    assert zmq.curve_public(secret) == public
+    assert secret not in (tmp_path / "room.key").read_bytes()
+    assert (first.exit_code, second.exit_code) == (0, 2)
 
 
 def test_bad_keys_and_addresses_are_explained(tmp_path):
