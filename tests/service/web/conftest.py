@@ -7,7 +7,7 @@ FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "
 
 
 @pytest.fixture(scope="module")
-def browser():
+def desktop():
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     if not path:
         pytest.skip("chromium is not on PATH")
@@ -16,22 +16,24 @@ def browser():
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=[*FLAGS, "--disable-sync"])
-        yield browser
+        context = browser.new_context(viewport={"width": 1400, "height": 900})
+        context.new_page()  # keeps the window, which costs more to open than a page does
+        yield context
         browser.close()
 
 
 @pytest.fixture
-def visit(browser):
+def visit(desktop):
     """Opens a daemon's page. The test fails if a script does, or if anything is asked of another server."""
-    contexts, faults = [], []
+    pages, faults = [], []
 
     def note_error(line):
         if line.type == "error" and "Failed to load resource" not in line.text:
             faults.append(line.text)
 
-    def open_page(url, fragment="", width=1600, height=900, before=None, **options):
-        contexts.append(browser.new_context(viewport={"width": width, "height": height}, **options))
-        page, home = contexts[-1].new_page(), url + "/"
+    def open_page(url, fragment="", before=None, **device):
+        page, home = desktop.browser.new_page(**device) if device else desktop.new_page(), url + "/"
+        pages.append(page)
         page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", note_error)
@@ -42,6 +44,6 @@ def visit(browser):
         return page
 
     yield open_page
-    for context in contexts:
-        context.close()
+    for page in pages:
+        page.close()
     assert faults == []

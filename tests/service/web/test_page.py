@@ -163,7 +163,9 @@ def test_on_a_tablet_all_fits_and_alarms_stay_in_view(tmp_path, visit):
         daemon.add(*(event_at(daemon.site, f"e{k}", ago(9 + k), waveforms=k == 0) for k in range(20)))
         alarm = exclusion(daemon.site, ago(5))
         daemon.alarms = [replace(alarm, key=str(k)) for k in range(6)]
-        page = visit(daemon.server.url, width=768, height=1024, has_touch=True, is_mobile=True)
+        page = visit(
+            daemon.server.url, viewport={"width": 768, "height": 1024}, has_touch=True, is_mobile=True
+        )
         expect(page.locator("#rows tr")).to_have_count(20)
         page.locator("#rows").scroll_into_view_if_needed()
         assert page.evaluate("scrollY") > 0 and page.evaluate("document.documentElement.scrollWidth") <= 768
@@ -186,9 +188,11 @@ def test_the_page_asks_for_the_token_and_keeps_it_out_of_links(tmp_path, visit):
         page.keyboard.press("Enter")
         expect(page.locator("#alarms")).to_have_text("✓ No alarms")
 
-        kiosk = visit(daemon.server.url, f"#token={TOKEN}&span=1h")
-        expect(kiosk.locator("#alarms")).to_have_text("✓ No alarms")
-        assert kiosk.url.endswith("/#span=1h")
+        page.evaluate("localStorage.clear()")
+        expect(page.locator("#stalls")).to_contain_text("Token needed")
+        page.goto(f"{daemon.server.url}/#token={TOKEN}&span=1h")
+        expect(page.locator("#alarms")).to_have_text("✓ No alarms")
+        assert page.url.endswith("/#span=1h")
 
 
 def test_error_ellipses_agree_with_numpy(tmp_path, visit):
