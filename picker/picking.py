@@ -23,6 +23,7 @@ BEFORE, EARLIEST = 28, 7
 WIDEST = 48
 """The most samples, in short-term windows of the highest band, searched either side of a prediction."""
 WORK_ROWS = 14
+_LEAD_IN = 24  # samples of a record that must precede an onset
 _NEVER = -(2**62)
 
 
@@ -112,13 +113,14 @@ def pick_triggers(
         base = index - before
         size = min(before + AFTER * longest, cursor - base)
         parts, first, stop = _gather(ring, lanes, base, before, size, 3 * sta, wide, used)
+        start = first
         if parts == 0:
             continue
         band_pass(band, wide, parts, first, min(stop, before + 3 * sta), narrow)
         if previous > base + first:  # the noise is what followed the last onset
             first = max(first, min((2 * previous + busy) // 3 - base, before - 3 * sta))
         onset, sigma, snr, part, lasts = time_onset(band, wide, narrow, parts, first, before, stop, work[6:])
-        if not snr > 3:
+        if not (snr > 3 and onset > start + _LEAD_IN):
             continue
         out, at = measures[count], max(math.floor(onset), first + 1)
         out[SIGMA], out[SNR] = sigma, snr

@@ -117,7 +117,7 @@ def _run(
                 lta = s[LTA + i]
                 lta += max(gain, long) * (min(old, f32(4) * lta) - lta)
                 lta = coda if age < f32(SETTLE_HOPS) else min(lta, f32(3) * coda)
-                level = threshold * max(lta, coda) * (f32(1) + f32(4) * gain)
+                level = threshold * max(lta, coda) * (f32(1) + f32(8) * gain)
                 fires = s[ARMED + i] if sta > level else f32(0)
                 rearms = (sta < f32(REARM) * level) & (age >= f32(SETTLE_HOPS))
                 s[ARMED + i] = f32(1) if rearms else s[ARMED + i] - fires

@@ -10,7 +10,7 @@ import math
 
 from ...core.arrays import Floats, Ints
 from ..models import Medium, rays
-from .ledger import AS_P, CLARITY, EAST, NORTH, RATE, SIGMA, TAKEN, TIME, UP, WAKE
+from .ledger import AS_P, CLARITY, EAST, NORTH, RATE, SIGMA, SNR, TAKEN, TIME, UP, WAKE
 from .window import EVIDENCE, ORIGIN, SCATTER, STATE, STRETCH, TYPICAL, Rules, Trial, Window, kernel
 
 _TIGHTEST, _TIGHTEN = 0.002, 0.55
@@ -57,6 +57,8 @@ def _match(medium: Medium, sensors: Ints, window: Window, trial: Trial) -> float
                     along = along * along / (dx * dx + dy * dy + dz * dz + 1e-30)
                     suits = 1.3 * (1 - along) ** 2 if phase else 2.5 * along * along
                     ratio *= 1 + table[row, CLARITY] * (suits - 0.75)
+                if phase == 1 and trial.matched[i, 0] >= 0:  # an S wave seldom dwarfs its P wave
+                    ratio *= min(1.0, 15 * table[trial.matched[i, 0], SNR] / table[row, SNR])
                 if ratio > best:
                     best, found, precision = ratio, row, 7 / 6 * tail / variance
             trial.matched[i, phase] = found if best > 1.5 else -1
@@ -156,6 +158,8 @@ def fit(medium: Medium, sensors: Ints, window: Window, rules: Rules, trial: Tria
                 return
             if turn == 1:
                 record = max(record, evidence)
+                # Rock is seldom as rough as the tolerance allows.
+                evidence -= 1.5 * math.log(max(3 * at[SCATTER] / rules.tolerance, 1.0)) ** 2
                 if at[SCATTER] <= 1.001 * rules.tolerance and evidence > trial.state[EVIDENCE]:
                     _keep(sensors, rules, trial, evidence)
             length = math.sqrt(step[0] ** 2 + step[1] ** 2 + step[2] ** 2)

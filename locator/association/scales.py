@@ -19,7 +19,7 @@ class Scales:
     longest_travel: float
     """Of a P wave from within the bounds to a sensor."""
     between: Floats
-    """Shape (sensors, sensors, 2): the most by which P, or S, can come later to one sensor than to another."""
+    """Shape (sensors, sensors, 2): the most by which P, or S, can reach one sensor after another."""
 
 
 def measure_scales(site: Site, medium: Medium) -> Scales:

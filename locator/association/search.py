@@ -9,7 +9,7 @@ from ...core.arrays import Floats, Ints
 from ..models import Medium
 from .districts import Districts, Singles
 from .fit import fit
-from .ledger import AS_P, RATE, SIGMA, TAKEN, TIME, WAKE
+from .ledger import AS_P, RATE, SIGMA, TAKEN, TIME
 from .window import EVIDENCE, ORIGIN, SCATTER, STRETCH, TYPICAL, Rules, Trial, Window, kernel
 
 _MOST = 10  # picks of one sensor that are tried as one phase
@@ -34,7 +34,7 @@ def _shortlist(near: Ints, window: Window, rules: Rules, anchor: int, lists: Flo
             for phase in range(2):
                 if lag < 0 if phase else (lag > apart or sensor == own):
                     continue
-                cost = math.log((table[row, RATE] + table[row, WAKE]) / table[row, AS_P + phase])
+                cost = math.log(table[row, RATE] / table[row, AS_P + phase])
                 slot = counts[i, phase]
                 if slot == _MOST:
                     slot = 0
@@ -102,7 +102,7 @@ def search(
             listening[i] = window.recorded[near[i], 0] <= time <= window.recorded[near[i], 1]
         times = districts.times[district]
         _scan(times, districts.terms[district], own, lists, counts, listening, sums)
-        base = math.log(rules.event_rate * table[anchor, AS_P] / (table[anchor, RATE] + table[anchor, WAKE]))
+        base = math.log(rules.event_rate * table[anchor, AS_P] / table[anchor, RATE])
         trial.state[EVIDENCE], floor = rules.evidence, rules.evidence - _SHORTFALL - base
         for _ in range(_SEEDS):
             cell, top = -1, f32(floor)

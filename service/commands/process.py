@@ -107,7 +107,9 @@ def _counted(events: Iterable["Event"], tally: Counter[str]) -> Iterator["Event"
 def _outlined(events: Iterable["Event"], outlines: list["Event"]) -> Iterator["Event"]:
     """Keeps of each event the little that a plot needs."""
     for event in events:
-        size = event.size and Size(event.size.magnitude, event.size.moment)
+        size = event.size and Size(
+            magnitude=event.size.magnitude, minimum_magnitude=event.size.minimum_magnitude
+        )
         outlines.append(
             replace(event, origin=replace(event.origin, arrivals=(), details={}), size=size, waveforms=())
         )

@@ -14,10 +14,21 @@ from ...core.site import Site
 from ...core.time import SECOND, format_time
 from ...locator import Locator
 from ...locator.association import Group
+from ...locator.models import Medium
 from ...picker import Picker
 
-_ROUGH = 0.008  # scatter of travel times, as a fraction, from which the S picks are suspected
+_SMOOTHEST = 0.005  # the least scatter of travel times that any rock is taken to have
+_ROUGH = 0.01  # scatter of travel times, as a fraction, from which the S picks are suspected
 _WIDTH = 3.0  # sigmas either side of a predicted arrival
+
+
+def make_locator(site: Site, medium: Medium | None) -> Locator:
+    """Picks from samples are so sharp that the rock's own unevenness, not they, limits a location."""
+    settings = site.settings
+    if "scatter" not in settings.locator.model_fields_set:
+        rough = settings.locator.model_copy(update={"scatter": _SMOOTHEST})
+        site = replace(site, settings=settings.model_copy(update={"locator": rough}))
+    return Locator(site, medium)
 
 
 def second_pass(site: Site, picker: Picker, group: Group, known: int) -> list[Pick]:

@@ -12,12 +12,11 @@ from ...core.origins import Origin
 from ...core.site import Site
 from ...core.time import SECOND, format_time
 from ...drivers import Conditioner
-from ...locator import Locator
 from ...locator.association import Associator
 from ...locator.models import Medium
 from ...picker import ChannelActivity, Picker, settling_time
 from .archive import Archive
-from .origins import event_id, locate_group, second_pass
+from .origins import event_id, locate_group, make_locator, second_pass
 
 STAGES = ("condition", "pick", "associate", "locate", "analyse")
 
@@ -50,7 +49,7 @@ class Pipeline:
         self._picker = self._new_picker()
 
     def _adopt(self, site: Site, medium: Medium | None) -> None:
-        locator, analyser = Locator(site, medium), Analyser(site)
+        locator, analyser = make_locator(site, medium), Analyser(site)
         associator = Associator(site, locator.medium)
         self.site, self.locator, self._analyser, self._associator = site, locator, analyser, associator
         self._lead = associator.lead
