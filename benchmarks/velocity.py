@@ -122,17 +122,24 @@ def accuracy(bench: Bench) -> None:
 
 
 def locations(bench: Bench) -> None:
-    print(f"\n{'Median error within 10 m of a void':<34}{'3D, m':>11}{'straight':>11}{'ratio':>13}")
+    """With straight rays `auto` drops the picks that went round the void, and Geiger's method keeps them."""
+    print("\nMedian error near a void, m                3D   straight  ratio     Geiger  ratio")
     for radius in (20, 30):
         gap = np.linalg.norm(POINTS - CENTRE, axis=1) - radius
         sources = POINTS[(gap > 0) & (gap < 10)][:200]
-        models = bench.locator(SENSORS, void=bench.sphere(radius)), bench.locator(SENSORS)
+        bent, plain = bench.locator(SENSORS, void=bench.sphere(radius)), bench.locator(SENSORS)
         for phases in ("P", "PS"):
             picks = events(round_sphere(sources, SENSORS, radius)[..., None] / [VP, VS], phases, 0)
-            found = np.array([[model.locate(own).position for own in picks] for model in models])
-            bent, plain = np.median(np.linalg.norm(found - sources, axis=2), axis=1)
+            trials = (bent, "auto"), (plain, "auto"), (plain, "geiger")
+            found = [
+                [model.locate(own, how).position or (np.inf,) * 3 for own in picks] for model, how in trials
+            ]
+            ours, *others = np.median(np.linalg.norm(np.array(found) - sources, axis=2), axis=1)
             name = f"radius {radius} m, {' and '.join(phases)}"
-            print(f"{name:<34}{bent:>11.3f}{plain:>11.3f}{bent / plain:>13.2f}")
+            print(
+                f"{name:<34}{ours:>11.3f}"
+                + "".join(f"{other:>11.3f}{ours / other:>7.2f}" for other in others)
+            )
 
 
 def costs(bench: Bench) -> bool:

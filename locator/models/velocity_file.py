@@ -21,7 +21,7 @@ class VelocityGrid(NamedTuple):
     """P's, and S's if given, as multiples of the slowness of the site's `vp` and `vs`."""
 
     def sample(self, phase: int, axes: list[Floats], cell: float) -> Floats:
-        """The mean over each cell of another grid, interpolating linearly. Beyond the edge, the edge holds."""
+        """The mean over each cell of another grid, interpolated linearly. Edges carry on outwards."""
         values, within = self.slowness[phase], ((np.arange(_SAMPLES) + 0.5) / _SAMPLES - 0.5) * cell
         for own, wanted in zip(self.axes, axes, strict=True):
             place = np.interp(wanted[:, None] + within, own, np.arange(len(own)))

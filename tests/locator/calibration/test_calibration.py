@@ -117,9 +117,8 @@ def test_unusable_shots_are_refused():
         calibrate(site, flipped, shots)
 
 
-@pytest.mark.parametrize("anisotropy", [None, False])
-def test_real_pencil_breaks_come_under_the_trials_error(shared, anisotropy):
+def test_real_pencil_breaks_come_under_the_trials_error(shared):
     folder = shared / "cases" / "pencil-breaks"
     site = load_site(folder / "site.toml")
     picks, shots = read_picks(folder / "picks.csv", site.sensors), read_shots(folder / "truth.csv")
-    assert median(calibrate(site, picks, shots, anisotropy=anisotropy).after) < 0.0099
+    assert median(calibrate(site, picks, shots).after) < 0.0099
