@@ -5,23 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.picks import Pick
 from ...core.site import Site
 from ...core.time import SECOND, nanoseconds
 from ..models import Medium
 from .contest import Contest
 from .group import Forecast, Group
-from .ledger import SIGMA, TAKEN, TIME, WAKE, Ledger, as_s
+from .ledger import CHANCE, FOR_GOOD, FOR_NOW, SIGMA, TAKEN, TIME, WAKE, Ledger, as_s
 from .leftovers import gather, loose_picks, shear_picks
 from .pulses import find_pulses
+from .rates import Rates
 from .scales import measure_scales
 from .searcher import HISTORY, Candidate, Searcher
 from .wakes import Wake, blanket_wake, wake_of
 from .window import Window, make_window
 
 _SHORTEST_STEP = 5_000_000  # ns; shorter steps would cost more than the work in them
-_FOR_GOOD, _FOR_NOW = 1, 2  # values of TAKEN
 
 
 class Associator:
@@ -41,7 +41,8 @@ class Associator:
         """How long a pick bears on later decisions, ns."""
         self.skipped = 0
         """Picks that started no search, because there were too many at once."""
-        self._searcher, self._ledger = Searcher(site, medium, scales), Ledger(site, HISTORY * scales.reach)
+        self._searcher, self._ledger = Searcher(site, medium, scales), Ledger(site)
+        self._rates = Rates(len(site.sensors), HISTORY * scales.reach)
         self._early: list[Pick] = []
         self._wakes: list[Wake] = []
         self._pulses: list[Group] = []
@@ -56,12 +57,12 @@ class Associator:
         kept = [row for row, pick in enumerate(old.picks) if pick.sensor in index]
         self._early = [pick for pick in former._early if pick.sensor in index]
         self._pulses, self._claimed, self.skipped = former._pulses, former._claimed, former.skipped
+        self._ledger.start = old.start
+        self._ledger.admit([old.picks[row] for row in kept])
+        self._ledger.table[:] = old.table[kept]
         if list(index) == list(former.site.index):
-            self._wakes = former._wakes
-            self._ledger.inherit(old)
-        elif kept:
-            self._ledger.admit([old.picks[row] for row in kept], old.picks[-1].time, np.zeros(len(index)))
-            self._ledger.table[:] = old.table[kept]
+            former._rates.history = self._rates.history
+            self._wakes, self._rates = former._wakes, former._rates
 
     def withdraw(self, start: int | None) -> None:
         """Drop the picks from `start` on, which another picker will make again."""
@@ -70,13 +71,14 @@ class Associator:
     def next_pick(self, start: int) -> int | None:
         """The time of the first pick from `start` on that may yet belong to an event."""
         ledger = self._ledger
-        times = ledger.times[(ledger.times >= start) & (ledger.table[:, TAKEN] != _FOR_GOOD)][:1].tolist()
+        times = ledger.times[(ledger.times >= start) & (ledger.table[:, TAKEN] != FOR_GOOD)][:1].tolist()
         times += [group.picks[0].time for group in self._pulses]
         return min([*times, *(max(pick.time, start) for pick in self._early)], default=None)
 
-    def trust(self, now: int) -> dict[str, float]:
-        """Each sensor's weight."""
-        return dict(zip(self.site.sensors, self._ledger.judge_sensors(now)[1].tolist(), strict=True))
+    @property
+    def trust(self) -> dict[str, float]:
+        """Each sensor's weight at the last step."""
+        return dict(zip(self.site.sensors, self._rates.trust.tolist(), strict=True))
 
     def step(self, start: int, end: int, recorded: Floats) -> list[Group]:
         """The groups whose first pick lies from `start` up to `end`, which is at most a step later.
@@ -86,53 +88,68 @@ class Associator:
         ledger, known, due = self._ledger, end + self.reach, (end - start) / SECOND
         self._early.sort(key=lambda pick: (pick.time, pick.sensor))
         count = sum(pick.time < known for pick in self._early)
-        ledger.admit(self._early[:count], known, (known - start) / SECOND - recorded[:, 0])
+        self._rates.remember(*ledger.forget(start - self._hindsight), (start - ledger.start) / SECOND)
+        ledger.admit(self._early[:count])
         del self._early[:count]
-        ledger.begin_step(start, start - self._hindsight)
-        table = ledger.table
-        table[table[:, TAKEN] == _FOR_NOW, TAKEN] = table[:, WAKE] = 0
-        self._wakes = [wake for wake in self._wakes if wake.end > start]
+        ledger.begin_step(start)
+        self._rates.assess(ledger.table, ledger.sensors, recorded[:, 0].copy(), (known - start) / SECOND)
+        self._wakes = [wake for wake in self._wakes if wake.end > start - self._hindsight]
         for wake in self._wakes:
-            wake.cover(table, ledger.sensors, start)
+            wake.cover(ledger.table, ledger.sensors, start)
         self._reclaim(start - self._hindsight)
-        window = make_window(table, ledger.sensors, recorded)
+        window = make_window(
+            ledger.table, ledger.sensors, recorded, (known - start + self._hindsight) / self.reach
+        )
 
-        for rows in find_pulses(self._searcher, window, due + 0.9 * self.reach / SECOND):
-            table[rows, TAKEN] = _FOR_GOOD
-            picks = {ledger.picks[row].sensor: ledger.labelled(row, 0) for row in rows[::-1].tolist()}
-            self._pulses.append(Group("pulse", _in_order(picks.values()), 0.0))
-        groups = [group for group in self._pulses if group.picks[0].time < end]
-        self._pulses = [group for group in self._pulses if group.picks[0].time >= end]
-
+        # A pulse on most sensors would mislead the search. One on a few might be part of an event.
+        self._take_pulses(window, 0.6, due + 0.9 * self.reach / SECOND)
         contest = Contest(self._searcher, window, due)
-        groups += self._settle(contest, start, due)
+        groups = self._settle(contest, start, due)
+        self._take_pulses(window, 0.0, due)
         groups += self._leftovers(contest, window, start, due)
         self.skipped += contest.skipped
+        groups += [group for group in self._pulses if group.picks[0].time < end]
+        self._pulses = [group for group in self._pulses if group.picks[0].time >= end]
         return groups
+
+    def _take_pulses(self, window: Window, share: float, until: float) -> None:
+        ledger = self._ledger
+        for rows, evidence in find_pulses(self._searcher, window, share, until):
+            self._take(rows, evidence)
+            picks = {ledger.picks[row].sensor: ledger.labelled(row, 0) for row in rows[::-1].tolist()}
+            self._pulses.append(Group("pulse", _in_order(picks.values()), evidence))
+
+    def _take(self, rows: Ints | list[int], evidence: float) -> None:
+        # A gradual change, so that the fate of a doubtful event hardly bears on later ones.
+        doubt = 1 - (evidence - self._searcher.rules.evidence) / 8
+        self._ledger.table[rows, TAKEN], self._ledger.table[rows, CHANCE] = (
+            FOR_GOOD,
+            min(max(doubt, 0.1), 1.0),
+        )
 
     def _settle(self, contest: Contest, start: int, due: float) -> list[Group]:
         ledger, groups = self._ledger, []
         for candidate in contest.winners() if len(self.site.sensors) > 1 else ():
-            wake = wake_of(candidate, self._searcher.rules, start)
+            wake = wake_of(candidate, ledger.table, self._searcher.rules, start)
             wake.cover(ledger.table, ledger.sensors, start)
             if ledger.table[candidate.rows[0], TIME] < due:
                 self._wakes.append(wake)
                 groups.append(self._accept(candidate, start))
             else:
-                ledger.table[candidate.rows, TAKEN] = _FOR_NOW
+                ledger.table[candidate.rows, TAKEN] = FOR_NOW
         return groups
 
     def _accept(self, candidate: Candidate, start: int) -> Group:
         ledger, members, state = self._ledger, candidate.members, candidate.state
         table, seen = ledger.table, members >= 0
-        table[candidate.rows, TAKEN] = _FOR_GOOD
+        self._take(candidate.rows, candidate.evidence)
         picks = [
             ledger.labelled(row, phase) for phase in (0, 1) for row in members[seen[:, phase], phase].tolist()
         ]
         times, sigmas = candidate.expected[..., 0], candidate.expected[..., 1]
         # A second instrument at a sensor picks the same wave again.
         twins = np.where(seen, table[members, TIME], np.inf)[ledger.sensors] - table[:, TIME, None]
-        table[np.abs(twins).min(axis=1) < 3 * table[:, SIGMA], TAKEN] = _FOR_GOOD
+        table[np.abs(twins).min(axis=1) < 3 * table[:, SIGMA], TAKEN] = FOR_GOOD
         typical = float(np.median(table[candidate.rows, SIGMA]))
         sigmas = np.hypot(sigmas, 1.5 * typical) * (1 + 8 / len(picks)) ** 0.5
         x, y, z = state[:3].tolist()
@@ -152,7 +169,7 @@ class Associator:
                 shear = shear_picks(rules, window, rows) if len(self.site.sensors) <= 2 else []
                 picks = [ledger.labelled(row, int(row in shear)) for row in rows + shear]
                 groups.append(Group("zone", _in_order(picks), evidence))
-                table[rows + shear, TAKEN] = _FOR_GOOD
+                self._take(rows + shear, evidence)
                 self._wakes.append(
                     blanket_wake(table[rows + shear, TIME], len(self.site.sensors), rules, start)
                 )
@@ -169,9 +186,9 @@ class Associator:
                 continue
             rows = self._rows_at(pick)
             if not ledger.table[rows, TAKEN].any():
-                ledger.table[rows, TAKEN] = _FOR_GOOD
+                ledger.table[rows, TAKEN] = FOR_GOOD
                 others.append(pick)
-                weight = float(ledger.trust[sensor])
+                weight = float(self._rates.trust[sensor])
                 if pick.phase == "S":
                     granted.append(as_s(pick, weight))
                 else:

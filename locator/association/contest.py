@@ -9,13 +9,13 @@ import numpy as np
 from ...core.arrays import Ints
 from .ledger import AS_P, RATE, SNR, TAKEN, TIME, WAKE, WEIGHT
 from .searcher import Candidate, Searcher
-from .window import Window
+from .window import CLEAR, Window
 
 MOST_SEARCHES = 4000
 """In one step."""
 _SECURE = 30.0  # evidence beyond which no later event could have a better claim to the picks
 _RETRIED = 3  # of a secure candidate's first picks, which may still lead to a better source
-_CLEAR, _STRONG = 7.0, 20.0  # signal-to-noise ratios
+_STRONG = 20.0  # signal-to-noise ratio
 
 
 class Contest:
@@ -26,7 +26,7 @@ class Contest:
         # The picks of a sensor beside a drill may join an event, but start no search.
         self._untried = (table[:, WEIGHT] > 0.5) & (table[:, AS_P] > 0.3)
         # Where weak picks abound, an event that can be told from chance has some clearer ones.
-        self._clear = table[:, SNR] >= _CLEAR
+        self._clear = table[:, SNR] >= CLEAR
         self._untried &= self._clear | (table[:, RATE] * searcher.rules.reach < 3)
         self._wanted = (table[:, TIME] >= 0) & (table[:, TIME] < due)
         self._claims = np.zeros(len(table), np.int64)

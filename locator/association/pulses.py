@@ -1,42 +1,56 @@
 """Finds pulses that reach many sensors at once, as electrical interference does and no wave could."""
 
+import math
+import statistics
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...core.arrays import Ints
-from .ledger import SIGMA, TAKEN, TIME
+from .ledger import RATE, SIGMA, TAKEN, TIME, WAKE
 from .searcher import Searcher
 from .window import Window
 
 _WIDTH = 5  # pick sigmas: about two samples for a sharp onset
-_SURROUND = 10  # widths on either side, which tell how dense the picks are anyway
+_CHARGE = 11.0  # evidence that pays for the many moments at which picks could have coincided
 
 
-def find_pulses(searcher: Searcher, window: Window, until: float) -> Iterator[Ints]:
-    """The rows of each pulse that starts before `until`."""
+def find_pulses(
+    searcher: Searcher, window: Window, share: float, until: float
+) -> Iterator[tuple[Ints, float]]:
+    """The rows and evidence of each pulse that starts before `until`, on at least this share of the sensors."""
     table = window.table
     recording = int((window.recorded[:, 1] > window.recorded[:, 0]).sum())
-    needed = max(min(5, recording), min(round(0.3 * recording), 8), 3)
+    needed = max(min(5, recording), math.ceil(share * recording), 3)
     free = np.flatnonzero(table[:, TAKEN] == 0)
     if len(free) < needed:
         return
     times, sigmas = table[free, TIME], table[free, SIGMA]
     spans = times[needed - 1 :] - times[: len(times) - needed + 1]
     done = -1
-    for first in np.flatnonzero(spans <= _WIDTH * sigmas[: len(spans)]).tolist():
-        width = _WIDTH * float(np.median(sigmas[first : first + needed]))
+    for first in np.flatnonzero(
+        spans <= _WIDTH * np.minimum(sigmas[: len(spans)], sigmas[needed - 1 :])
+    ).tolist():
+        width = _WIDTH * statistics.median(sigmas[first : first + needed].tolist())
         if first <= done or spans[first] > width or times[first] > until:
             continue
         middle = times[first + needed // 2]
-        edges = middle + width * np.array([-_SURROUND, -0.5, 0.5, _SURROUND, -1.5, 1.5])
-        before, low, high, after, wide_low, wide_high = np.searchsorted(times, edges).tolist()
+        edges = middle + width * np.array([-0.5, 0.5, -1.5, 1.5])
+        low, high, wide_low, wide_high = np.searchsorted(times, edges).tolist()
         core = free[low:high]
-        if len(set(window.sensors[core].tolist())) < max(needed, 0.5 * (after - before - len(core))):
+        count = len(set(window.sensors[core].tolist()))
+        if count < needed:
             continue
-        done = wide_high - 1
-        if not _is_equidistant(searcher, window, core, width):
-            yield free[wide_low:wide_high]
+        chances = (table[core, RATE] + table[core, WAKE]) * width
+        evidence = (
+            -np.log(chances).mean() * (count - 1)
+            - math.log(math.comb(max(recording, count), count))
+            - _CHARGE
+        )
+        if evidence > searcher.rules.evidence:
+            done = wide_high - 1
+            if not _is_equidistant(searcher, window, core, width):
+                yield free[wide_low:wide_high], float(evidence)
 
 
 def _is_equidistant(searcher: Searcher, window: Window, rows: Ints, width: float) -> bool:

@@ -13,7 +13,7 @@ from .ledger import AS_P, RATE, SIGMA, TAKEN, TIME
 from .window import EVIDENCE, ORIGIN, SCATTER, STRETCH, TYPICAL, Rules, Trial, Window, kernel
 
 _MOST = 10  # picks of one sensor that are tried as one phase
-_SEEDS = 3
+_SEEDS, _MOST_SEEDS = 3, 24
 _SHORTFALL = 9.0  # how far below the evidence needed a cell may score and still be refined
 f32 = np.float32
 
@@ -103,8 +103,14 @@ def search(
         times = districts.times[district]
         _scan(times, districts.terms[district], own, lists, counts, listening, sums)
         base = math.log(rules.event_rate * table[anchor, AS_P] / table[anchor, RATE])
-        trial.state[EVIDENCE], floor = rules.evidence, rules.evidence - _SHORTFALL - base
-        for _ in range(_SEEDS):
+        # The more often chance picks fall within a cell's slack, the less the cells' scores tell.
+        crowding = window.crowding
+        seeds = min(int(_SEEDS + crowding), _MOST_SEEDS)
+        trial.state[EVIDENCE], floor = (
+            rules.evidence,
+            rules.evidence - _SHORTFALL - min(crowding, 10.0) - base,
+        )
+        for _ in range(seeds):
             cell, top = -1, f32(floor)
             for c in range(len(total)):
                 if total[c] > top:
@@ -124,6 +130,8 @@ def search(
             at[TYPICAL] = 1.3 * times[own, 0, cell] + 3 * blur / medium.vp + 1e-12
             at[SCATTER] = max(1.2 * blur / medium.vp / at[TYPICAL], rules.tolerance)
             fit(medium, near, window, rules, trial)
+            if trial.state[EVIDENCE] > rules.evidence + 40:
+                break
         if trial.state[EVIDENCE] > rules.evidence:
             return place
     return -1

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.time import SECOND, nanoseconds
-from .ledger import SIGMA, TIME, WAKE
+from .ledger import SIGMA, SNR, TIME, WAKE
 from .searcher import Candidate
 from .window import ORIGIN, SCATTER, Rules
 
@@ -22,6 +22,8 @@ class Wake:
     """How far from these a pick of the same wave may lie."""
     ends: Floats
     """Of the coda; no later than the P wave where the event was not seen."""
+    strengths: Floats
+    """The event's signal-to-noise ratio."""
 
     @property
     def end(self) -> int:
@@ -35,19 +37,23 @@ class Wake:
         coda = (times > arrivals[:, 0]) & (times < ends)
         rates = coda * 3 / np.maximum(ends - arrivals[:, 0], 1e-12)
         echo = (np.abs(times[:, None] - arrivals) < slack) * 0.5 / slack
-        np.maximum(table[:, WAKE], rates + echo.max(axis=1), out=table[:, WAKE])
+        # Only an arrival far stronger than a pick is likely to have caused it.
+        blame = (self.strengths[sensors] / (4 * table[:, SNR])).clip(0.1, 6.0)
+        np.maximum(table[:, WAKE], blame * (rates + echo.max(axis=1)), out=table[:, WAKE])
 
 
-def wake_of(candidate: Candidate, rules: Rules, reference: int) -> Wake:
-    """The coda is taken to last until twice the S wave's travel time."""
+def wake_of(candidate: Candidate, table: Floats, rules: Rules, reference: int) -> Wake:
     times, seen = candidate.expected[..., 0], (candidate.members >= 0).any(axis=1)
     travel = np.clip(times - candidate.state[ORIGIN], 0, 2 * rules.reach)
     slack = travel * max(3 * candidate.state[SCATTER], rules.tolerance) + 1e-12
-    return Wake(reference, times, slack, np.where(seen, times[:, 1] + travel[:, 1], times[:, 0]))
+    strengths = np.where(candidate.members >= 0, table[candidate.members, SNR], 0.0).max(axis=1)
+    # A strong event rings for longer.
+    ends = times[:, 1] + travel[:, 1] * np.log10(strengths + 1).clip(1.0, None)
+    return Wake(reference, times, slack, np.where(seen, ends, times[:, 0]), strengths)
 
 
 def blanket_wake(times: Floats, sensors: int, rules: Rules, reference: int) -> Wake:
     """For an event without a point, whose picks lie at these times: the same on every sensor."""
     arrivals = np.full((sensors, 2), times.min())
     ends = arrivals[:, 0] + max(3 * float(np.ptp(times)), rules.reach / 2)
-    return Wake(reference, arrivals, np.full_like(arrivals, 1e-12), ends)
+    return Wake(reference, arrivals, np.full_like(arrivals, 1e-12), ends, np.full(sensors, 40.0))

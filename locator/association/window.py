@@ -6,6 +6,10 @@ import numpy as np
 from numba import njit
 
 from ...core.arrays import Floats, Ints
+from .ledger import SNR
+
+CLEAR = 7.0
+"""The signal-to-noise ratio that noise seldom reaches."""
 
 kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
 
@@ -26,6 +30,8 @@ class Window(NamedTuple):
     """Where each sensor's rows begin in `order`, and then where the last ends."""
     recorded: Floats
     """Shape (sensors, 2): from and until when each could have made a pick."""
+    crowding: float
+    """Clear picks on a sensor within one reach, beyond the few that leave the coarse search sharp."""
 
 
 class Rules(NamedTuple):
@@ -57,11 +63,13 @@ class Trial(NamedTuple):
     moving: Floats
 
 
-def make_window(table: Floats, sensors: Ints, recorded: Floats) -> Window:
+def make_window(table: Floats, sensors: Ints, recorded: Floats, reaches: float) -> Window:
+    """`reaches` is the length of the window."""
     order = np.argsort(sensors, kind="stable")
-    return Window(
-        table, sensors, order, np.searchsorted(sensors[order], np.arange(len(recorded) + 1)), recorded
-    )
+    starts = np.searchsorted(sensors[order], np.arange(len(recorded) + 1))
+    recording = max(int((recorded[:, 1] > recorded[:, 0]).sum()), 1)
+    crowding = max(int((table[:, SNR] >= CLEAR).sum()) / recording / reaches - 4.0, 0.0)
+    return Window(table, sensors, order, starts, recorded, crowding)
 
 
 def make_trial(sensors: int) -> Trial:

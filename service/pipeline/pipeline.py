@@ -124,7 +124,7 @@ class Pipeline:
         if final or self._decided is None or horizon >= self._due:
             while self._step(horizon, final):
                 events += self._analyse(horizon)
-            self._trust = self._associator.trust(horizon)
+            self._trust = self._associator.trust
             self.dropped["searches"] = self._associator.skipped
         events += self._analyse(None if final else horizon)
         if self._decided is not None:
