@@ -22,7 +22,7 @@ STATE_SIZE = FIRED + TILE
 
 SETTLE_HOPS = 10
 """Hops, of half a short-term window each, from a record's start until it can trigger."""
-QUICK_HOPS, CODA_HOPS = 6, 20
+QUICK_HOPS, CODA_HOPS = 4, 20
 REARM = 0.45
 """The share of the threshold that the ratio must fall below before the next trigger."""
 TINY = 1e-30
@@ -113,7 +113,7 @@ def _run(
                 quick = s[QUICK + i] + max(gain, f32(1 / QUICK_HOPS)) * (old - s[QUICK + i])
                 coda = s[CODA + i] + max(gain, f32(1 / CODA_HOPS)) * (old - s[CODA + i])
                 # Each slower mean is capped by a faster one, so it lets go as soon as an event does.
-                coda = min(coda, f32(4) * quick)
+                coda = min(coda, f32(2.5) * quick)
                 lta = s[LTA + i]
                 lta += max(gain, long) * (min(old, f32(4) * lta) - lta)
                 lta = coda if age < f32(SETTLE_HOPS) else min(lta, f32(3) * coda)

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Ints
 from ...core.site import Site
 from .ledger import EAST, RATE, SIGMA, SNR, TAKEN, TIME, UP, WAKE, WEIGHT
-from .window import Rules, Window
+from .window import CLEAR, Rules, Window
 
 
 def loose_picks(site: Site, rules: Rules, window: Window) -> Ints:
@@ -44,8 +44,12 @@ def gather(rules: Rules, window: Window, rows: Ints) -> tuple[list[int], float]:
             total -= math.log(-math.expm1(-table[row, RATE] * limits[sensor]) + 1e-12) + 0.4
         if len(found) >= rules.min_sensors and total > best:
             best, chosen = total, list(found)
+    if anchor not in chosen:
+        return [], 0.0
+    # No rate is known to be lower than one pick in the history, though noise hardly ever makes strong ones.
+    best += min(2 * math.log(max(table[chosen, SNR].min() / CLEAR, 1.0)), 3.0)
     enough = best >= (rules.evidence + 3) * min((len(chosen) - 1) / 2, 1.5)
-    return (sorted(chosen), best) if enough and anchor in chosen else ([], 0.0)
+    return (sorted(chosen), best) if enough else ([], 0.0)
 
 
 def shear_picks(rules: Rules, window: Window, rows: list[int]) -> list[int]:

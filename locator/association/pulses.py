@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.arrays import Ints
-from .ledger import RATE, SIGMA, TAKEN, TIME, WAKE
+from .ledger import RATE, SIGMA, SNR, TAKEN, TIME, WAKE
 from .searcher import Searcher
-from .window import Window
+from .window import CLEAR, Window
 
 _WIDTH = 5  # pick sigmas: about two samples for a sharp onset
 _CHARGE = 11.0  # evidence that pays for the many moments at which picks could have coincided
@@ -18,7 +18,7 @@ _CHARGE = 11.0  # evidence that pays for the many moments at which picks could h
 def find_pulses(
     searcher: Searcher, window: Window, share: float, until: float
 ) -> Iterator[tuple[Ints, float]]:
-    """The rows and evidence of each pulse that starts before `until`, on at least this share of the sensors."""
+    """Rows and evidence of each pulse that starts before `until`, on at least this share of the sensors."""
     table = window.table
     recording = int((window.recorded[:, 1] > window.recorded[:, 0]).sum())
     needed = max(min(5, recording), math.ceil(share * recording), 3)
@@ -39,7 +39,7 @@ def find_pulses(
         low, high, wide_low, wide_high = np.searchsorted(times, edges).tolist()
         core = free[low:high]
         count = len(set(window.sensors[core].tolist()))
-        if count < needed:
+        if count < needed or np.median(table[core, SNR]) < CLEAR:
             continue
         chances = (table[core, RATE] + table[core, WAKE]) * width
         evidence = (

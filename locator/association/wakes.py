@@ -19,7 +19,7 @@ class Wake:
     arrivals: Floats
     """P and S."""
     slack: Floats
-    """How far from these a pick of the same wave may lie."""
+    """How long before these a pick of the same wave may lie; it may lie three times as long after."""
     ends: Floats
     """Of the coda; no later than the P wave where the event was not seen."""
     strengths: Floats
@@ -36,7 +36,8 @@ class Wake:
         slack = self.slack[sensors] + 2 * table[:, SIGMA, None]
         coda = (times > arrivals[:, 0]) & (times < ends)
         rates = coda * 3 / np.maximum(ends - arrivals[:, 0], 1e-12)
-        echo = (np.abs(times[:, None] - arrivals) < slack) * 0.5 / slack
+        lags = times[:, None] - arrivals
+        echo = ((lags > -slack) & (lags < 3 * slack)) * 0.5 / slack
         # Only an arrival far stronger than a pick is likely to have caused it.
         blame = (self.strengths[sensors] / (4 * table[:, SNR])).clip(0.1, 6.0)
         np.maximum(table[:, WAKE], blame * (rates + echo.max(axis=1)), out=table[:, WAKE])
