@@ -75,7 +75,7 @@ def _levels(values: Floats, logarithmic: bool) -> Floats:
     ladder = np.outer(10.0 ** np.arange(-9, 10), _ROUND).ravel()
     first = max(np.searchsorted(ladder, low) - 1, 0)
     ladder = ladder[first : max(np.searchsorted(ladder, min(high, 300 * low)) + 1, first + 3)]
-    return ladder[:: len(ladder) // 14 + 1]
+    return np.asarray(ladder[:: len(ladder) // 14 + 1], np.float64)
 
 
 def _short(value: float, size: float) -> str:

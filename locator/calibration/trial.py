@@ -120,7 +120,7 @@ def _settings(site: Site, shots: Shots, fit: RockFit) -> VelocitySettings:
             "vs_scale": 1.0,
         }
     new["uncertainty"] = _rounded(min(fit.slowness_sigma, 0.5), 2)
-    heard = ~np.isnan(shots.times).all(axis=(0, 2))
+    heard = np.count_nonzero(~np.isnan(shots.times), axis=(0, 2))
     delays = np.round(fit.delays, min(2 - math.floor(math.log10(fit.noise[0])), 9)) + 0.0
     new["delays"] = old.delays | {
         name: delays[row].tolist() for name, row in site.index.items() if heard[row]

@@ -39,7 +39,10 @@ def planes(coverage: Coverage, through: Point | None = None) -> list[Plane]:
     meshes, found = _meshes(site), []
     for across, up, normal in ((0, 1, 2), (0, 2, 1), (1, 2, 0)):
         if np.ptp(box[[across, up]], axis=1).all():
-            lines = [centre[[a]] if a == normal else np.linspace(*box[a], PLANE_POINTS) for a in range(3)]
+            lines = [
+                centre[[a]] if a == normal else np.linspace(box[a, 0], box[a, 1], PLANE_POINTS)
+                for a in range(3)
+            ]
             points, *masks = _sample(lines, meshes)
             points, (hollow, filled) = points.squeeze(normal), (mask.squeeze(normal) for mask in masks)
             found.append(Plane((across, up, normal), points, hollow, filled, coverage.at(points)))

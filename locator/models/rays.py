@@ -4,7 +4,6 @@ The kernels share this file because Numba's cache does not notice a changed call
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numba import njit
@@ -26,8 +25,7 @@ from .layout import (
 )
 
 # Nothing here allocates, and counting references to the medium's arrays would cost more than the rays do.
-_UNCOUNTED: dict[str, Any] = {"_nrt": False}
-kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **_UNCOUNTED)
+kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)  # pyright: ignore
 
 
 @kernel
