@@ -1,7 +1,7 @@
 """An event, and the JSON form that the command line, the feed, the store and HTTP share."""
 
-import math
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
+from math import isfinite
 from typing import Any, Literal
 
 from .blocks import Block
@@ -12,6 +12,7 @@ from .time import format_time, parse_time
 
 EventType = Literal["seismic", "blast", "noise"]
 
+_AS_THEY_ARE = frozenset([type(None), str, bool, int])
 _PICK_KEYS = [f.name for f in fields(Pick) if f.name not in ("sensor", "phase", "time")]
 _ORIGIN_KEYS = ["time_sigma", "zone", "rms", "method", "reason", "vp", "details"]
 
@@ -38,7 +39,7 @@ class Event:
             | {"x": x, "y": y, "z": z, "magnitude": self.magnitude}
             | {"covariance": origin.covariance, "flags": origin.flags}
             | {key: getattr(origin, key) for key in _ORIGIN_KEYS}
-            | {"type_reasons": self.type_reasons, "size": asdict(self.size) if self.size else None}
+            | {"type_reasons": self.type_reasons, "size": _size_to_json(self.size) if self.size else None}
             | {"arrivals": [_arrival_to_json(arrival) for arrival in origin.arrivals]}
         )
 
@@ -63,15 +64,25 @@ class Event:
 
 def plain(value: Any) -> Any:
     """The value as strict JSON types: NumPy's become Python's, and NaN or infinity becomes None."""
-    if value is None or type(value) in (str, bool, int):
+    if type(value) in _AS_THEY_ARE:
         return value
     if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
+        return float(value) if isfinite(value) else None
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        # An event has thousands of values, most of which need no call.
+        return {
+            key: item
+            if type(item) in _AS_THEY_ARE or (type(item) is float and isfinite(item))
+            else plain(item)
+            for key, item in value.items()
+        }
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def _size_to_json(size: Size) -> dict[str, Any]:
+    return {f.name: getattr(size, f.name) for f in fields(Size)}
 
 
 def _arrival_to_json(arrival: Arrival) -> dict[str, Any]:

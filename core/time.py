@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 SECOND = 1_000_000_000
 EARLIEST, LATEST = -(2**63) + 1, 2**63 - 1  # int64 holds the years 1678 to 2262
@@ -42,7 +43,12 @@ def to_datetime(time: int) -> datetime:
 def format_time(time: int) -> str:
     """ISO 8601 UTC with nine decimals."""
     whole, fraction = divmod(int(time), SECOND)
-    return f"{_EPOCH + timedelta(seconds=whole):%Y-%m-%dT%H:%M:%S}.{fraction:09d}Z"
+    return f"{_format_second(whole)}.{fraction:09d}Z"
+
+
+@lru_cache(maxsize=64)  # an event's hundreds of arrivals share a few seconds
+def _format_second(whole: int) -> str:
+    return f"{_EPOCH + timedelta(seconds=whole):%Y-%m-%dT%H:%M:%S}"
 
 
 def parse_time(text: str) -> int:
