@@ -1,5 +1,6 @@
 """When an event's waves reach each sensor, and so which samples tell of it."""
 
+import math
 import statistics
 from dataclasses import dataclass
 
@@ -48,8 +49,12 @@ def usual_tail(site: Site) -> float:
 
 
 def velocities(site: Site, origin: Origin) -> tuple[float, float]:
-    stated = site.settings.velocity
-    return (origin.vp or stated.vp), stated.vs * (origin.vp or stated.vp) / stated.vp
+    """P and S velocity at the source. Moment goes with their cube."""
+    model = site.settings.velocity
+    vp, vs = model.speeds_at(origin.position[2] if origin.position else math.inf)
+    # A solved velocity is typical of the whole model, so it holds at the source only in uniform rock.
+    scale = origin.vp / vp if origin.vp and not (model.layer or model.grid.file) else 1.0
+    return vp * scale, vs * scale
 
 
 def find_onsets(site: Site, origin: Origin) -> Onsets:

@@ -252,3 +252,16 @@ def test_any_scraps_of_data_give_finite_values_or_none(cuts, picks, position, sc
     )
     assert Event.from_json(event.to_json()) == event  # NaN would come back as None
     assert event.magnitude is not None or event.size.flags
+
+
+@pytest.mark.parametrize(
+    "velocity",
+    [
+        {"vp": 3000, "vs": 1700, "layer": [{"top": 1000, "vp": VP, "vs": VS}]},
+        {"vp": VP / 1.3, "vs": VS / 1.2, "vp_scale": 1.3, "vs_scale": 1.2},
+    ],
+)
+def test_the_moment_uses_the_rock_at_the_source(velocity):
+    origin, blocks = record(array())
+    expected = size_of(array(), origin, blocks).magnitude
+    assert size_of(array(velocity=velocity), origin, blocks).magnitude == pytest.approx(expected, abs=1e-6)
