@@ -36,7 +36,9 @@ def test_the_tutorial_ends_with_events_on_the_page_the_feed_and_in_a_file(tmp_pa
             else:
                 printed[verb] = subprocess.check_output(f"exec {moved(text)}", timeout=280, **where)
                 site.write_text(moved(site.read_text()))
-        with urllib.request.urlopen(f"http://127.0.0.1:{ports['8560']}/api/v1/events?order=oldest&limit=1000") as answer:
+        with urllib.request.urlopen(
+            f"http://127.0.0.1:{ports['8560']}/api/v1/events?order=oldest&limit=1000"
+        ) as answer:
             shown = {event["id"] for event in json.load(answer)["events"]}
     assert process.returncode == 0
     assert 'name = "large-event"' in printed["check"]
