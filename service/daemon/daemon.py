@@ -20,6 +20,7 @@ from .host import Notifier
 from .metrics import register_metrics
 from .publisher import OnMessage
 from .tallies import Tallies
+from .troubles import allowed_silence
 
 log = logging.getLogger(__name__)
 
@@ -100,11 +101,13 @@ class Daemon:
         """JSON values, from memory."""
         crew = self._crew
         data_time, waiting = crew.detector.data_time, crew.inbox.peek()
+        outage = self.site.settings.daemon.outage
         sources = [(intake.source.name, intake.source.status) for intake in crew.intakes]
         return {
             "healthy": self.healthy()[0],
             "data_time": None if data_time is None else format_time(data_time),
             "data_age": round(min(intake.silent_for for intake in crew.intakes), 3),
+            "allowed_silence": max(allowed_silence(intake, outage) for intake in crew.intakes),
             "lag": round(time.monotonic() - waiting.arrived, 3) if waiting else 0.0,
             "seq": crew.spool.stored,
             "database": crew.writer.up,

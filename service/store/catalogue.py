@@ -97,7 +97,7 @@ class Store:
         filter = filter or EventFilter()
         query = select(events.c.time, events.c.id, events.c.seq, origins.c.body).select_from(schema.preferred)
         query = query.order_by(events.c.time, events.c.id).limit(_PAGE)
-        conditions = filter.conditions(self.site.name)
+        conditions = filter.conditions(self.site.name, paged=True)
         while True:
             with self.engine.connect() as connection:
                 page = connection.execute(query.where(*conditions)).all()
@@ -109,7 +109,7 @@ class Store:
             after = tuple_(events.c.time, events.c.id) > tuple_(
                 literal(time, events.c.time.type), literal(id)
             )
-            conditions = [*replace(filter, start=time).conditions(self.site.name), after]
+            conditions = [*replace(filter, start=time).conditions(self.site.name, paged=True), after]
 
     def count(self, filter: EventFilter | None = None) -> int:
         conditions = (filter or EventFilter()).conditions(self.site.name)

@@ -25,18 +25,20 @@ class EventFilter:
     min_magnitude: float | None = None
     max_magnitude: float | None = None
 
-    def conditions(self, site: str) -> list[ColumnElement[bool]]:
-        """For the `where` of a query on the events table."""
+    def conditions(self, site: str, *, paged: bool = False) -> list[ColumnElement[bool]]:
+        """For the `where` of a query on the events table; `paged` if it is repeated in order of time."""
         column = events.c
+        # Adding zero hides the index on magnitude, with which SQLite would sort all matches for each page.
+        magnitude = column.magnitude + 0 if paged else column.magnitude
         found = [column.site == site]
         if self.start is not None:
             found.append(column.time >= self.start)
         if self.end is not None:
             found.append(column.time < self.end)
         if self.min_magnitude is not None:
-            found.append(column.magnitude >= self.min_magnitude)
+            found.append(magnitude >= self.min_magnitude)
         if self.max_magnitude is not None:
-            found.append(column.magnitude <= self.max_magnitude)
+            found.append(magnitude <= self.max_magnitude)
         choices = ((column.zone, self.zones), (column.type, self.types), (column.status, self.statuses))
         return found + [field.in_([as_text(name) for name in names]) for field, names in choices if names]
 

@@ -54,6 +54,26 @@ def test_paging_neither_skips_nor_repeats_events_of_one_time(store, monkeypatch)
     assert sorted(ids(store)) == sorted(f"e{n}" for n in range(30))
 
 
+@pytest.mark.parametrize("url", ["sqlite"], indirect=True)
+def test_a_filter_does_not_make_each_page_read_the_whole_catalogue(store, monkeypatch):
+    monkeypatch.setattr(catalogue, "_PAGE", 5)
+    store.add_events(map(event, range(200)))
+
+    def steps(**limits):
+        counted = []
+        with store.engine.connect() as pooled:
+            pooled.connection.driver_connection.set_progress_handler(lambda: counted.append(1), 10)
+        assert len(ids(store, **limits)) == 200
+        return len(counted)
+
+    for limits in (
+        {"min_magnitude": -2},
+        {"min_magnitude": -2, "max_magnitude": 2},
+        {"zones": ["stope", "a"]},
+    ):
+        assert 0 < steps(**limits) < 2 * steps()
+
+
 @pytest.mark.parametrize("name", ["'); DROP TABLE events; --", "100%_:x \0 <b>é</b>", "../../up"])
 def test_any_text_stays_text(tmp_path, url, name):
     waveforms = (Block("S1", "Z", START, 1000.0, np.arange(50)),)
