@@ -106,6 +106,7 @@ def audit(record: Record, calm: Record, heard: list[Message], end: int, safe_fro
         "events_undisturbed": len(theirs),
         "events_in_database": len(ours),
         "events_at_subscriber": sum(data.get("id") in ours for _, data in heard),
+        "events_identical": sum(ours[id] | {"seq": 0} == theirs[id] | {"seq": 0} for id in shared),
         "messages": record.last_seq,
         "alarms_sent_unnumbered": len(early),
         "problems": sorted(problems),
@@ -121,6 +122,9 @@ def _difference(ours: Any, theirs: Any, path: str = "") -> str | None:
         return next(
             filter(None, (_difference(ours.get(k), theirs.get(k), f"{path}/{k}") for k in keys)), None
         )
+    shown = f"{path}: {ours!r} for {theirs!r}"
     if isinstance(ours, float) and isinstance(theirs, float):
-        return None if math.isclose(ours, theirs, rel_tol=1e-9, abs_tol=1e-12) else path
-    return None if ours == theirs else path
+        # A restarted float32 filter differs in its last bit, which can tip a ratio that is rounded to 0.1.
+        step = 0.11 if path.endswith("/snr") else 1e-12
+        return None if math.isclose(ours, theirs, rel_tol=1e-9, abs_tol=step) else shown
+    return None if ours == theirs else shown
