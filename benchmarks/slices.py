@@ -2,17 +2,20 @@
 
     python benchmarks/slices.py [--minutes 20] [--workers 2] [SITE.toml FILE...]
 
-Without a site it records the simulated mine, in files of a minute. Times are wall clock, and Dask's includes
+Without a site it records the simulated mine, in files of a minute. Dask's times include
 starting the workers. Exits 1 if the two catalogues do not hold the same events in the same order.
 """
 
 import argparse
 import math
+import os
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+from stopewatch.core.arrays import Floats
 from stopewatch.core.site import Site, load_site
 from stopewatch.core.time import SECOND
 from stopewatch.drivers.miniseed import encode_blocks
@@ -29,15 +32,20 @@ def record(folder: Path, minutes: int) -> Site:
     return mine.site
 
 
+def clocks() -> Floats:
+    """Wall-clock seconds, and CPU seconds with those of the workers that have ended."""
+    return np.array([time.perf_counter(), sum(os.times()[:4])])
+
+
 def compare(site: Site, paths: list[Path], workers: int) -> bool:
     mine = SimulatedMine(event_rate=3)  # loads the kernels, so that compiling is not timed
     list(in_time_order(Pipeline(mine.site), [mine.blocks(mine.start, mine.start + 4 * SECOND)]))
-    began = time.perf_counter()
+    began = clocks()
     alone = list(replay(site, paths))
-    between = time.perf_counter()
+    between = clocks()
     sliced = list(process_slices(site, paths, workers=workers))
-    one, many = between - began, time.perf_counter() - between
-    print(f"one process {one:.1f} s, {workers} workers {many:.1f} s: {one / many:.2f} times as fast")
+    for name, one, many in zip(("wall", "CPU"), between - began, clocks() - between, strict=True):
+        print(f"{name}: one process {one:.1f} s, {workers} workers {many:.1f} s, ratio {many / one:.2f}")
     if [event.id for event in alone] != [event.id for event in sliced]:
         print(f"the catalogues differ: {len(alone)} events against {len(sliced)}")
         return False

@@ -30,6 +30,11 @@ log = logging.getLogger(__name__)
 MOST_WORKERS = 256
 _WORKER_PATIENCE = 300  # s
 _PRIVATE = ("source", "store", "feed", "http", "webhook")  # they may hold passwords, and no worker needs them
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    # Dask's default also has freed memory handed back at once, and then every batch must fault it in again.
+    "distributed.nanny.pre-spawn-environ": {"OMP_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1},
+}
 
 
 def process_slices(
@@ -83,8 +88,14 @@ def without_secrets(site: Site) -> Site:
 
 
 def _start(stack: ExitStack, workers: int) -> "Client":
+    import dask.config
     from distributed import Client, LocalCluster
 
+    stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+    if not log.isEnabledFor(logging.DEBUG):  # Dask tells of every connection
+        chatter = logging.getLogger("distributed")
+        stack.callback(chatter.setLevel, chatter.level)
+        chatter.setLevel(logging.ERROR)
     cluster = LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
