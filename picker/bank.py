@@ -156,15 +156,11 @@ class Bank:
         measures[:, SNR:] = measures[:, SNR:].round(1)
         picks = []
         for phase, (tick, number), row in zip(phases, places.tolist(), measures.tolist(), strict=True):
-            lane, (sigma, snr, polarity, *direction) = self.lanes[number], row
-            if not direction[2] < _VAGUE:  # NaN, too, which a sensor without known axes has
-                polarity, direction = polarity if math.isnan(direction[2]) else 0, (None, None, None)
-            time = lane.time(tick)
-            picks.append(
-                Pick(
-                    lane.sensor, phase, time, sigma, snr, int(polarity) or None, *direction, lane.channel.code
-                )
-            )
+            lane, (sigma, snr, sign, azimuth, dip, spread) = self.lanes[number], row
+            if not spread < _VAGUE:  # or NaN, from a sensor without known axes
+                sign, azimuth, dip, spread = sign if math.isnan(spread) else 0, None, None, None
+            time, polarity, code = lane.time(tick), int(sign) or None, lane.channel.code
+            picks.append(Pick(lane.sensor, phase, time, sigma, snr, polarity, azimuth, dip, spread, code))
         return picks
 
     def recorded(self, start: int, end: int) -> Floats:

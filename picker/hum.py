@@ -7,8 +7,8 @@ first, so an event passes unchanged and leaves no ringing behind, as it would in
 import math
 
 import numpy as np
-from numba import njit
 
+from ..core.compiled import vector_kernel
 from .design import HUM_SECONDS, Design
 from .trigger import TILE, TINY, Singles, f32, widened
 
@@ -40,7 +40,7 @@ class HumCanceller:
         return counts
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+@vector_kernel
 def _cancel(samples: Singles, turns: Singles, constants: Singles, state: Singles, phasors: Singles) -> None:
     leak, gain, follow = constants[0], constants[1], constants[2]
     for tile in range(len(state)):

@@ -3,7 +3,7 @@
 import math
 
 from ..core.arrays import Floats
-from .onset import kernel
+from ..core.compiled import inner, kernel
 
 
 @kernel
@@ -31,7 +31,7 @@ def main_axis(narrow: Floats, unmix: Floats, first: int, stop: int, work: Floats
     return x, y, z, max(1 - along / total, 0.0)
 
 
-@kernel
+@inner
 def first_motion(trace: Floats, first: int, onset: int, stop: int) -> float:
     """The sign of the first swing after the onset, or 0 if that swing is not clear of the noise."""
     mean = square = 0.0

@@ -5,11 +5,8 @@ Traces have shape (3, samples), of which the first `parts` rows and the columns 
 
 import math
 
-from numba import njit
-
 from ..core.arrays import Floats
-
-kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+from ..core.compiled import inner, kernel
 
 AFTER = 2
 """Short-term windows after a trigger in which its wave is measured."""
@@ -32,7 +29,7 @@ def band_pass(band: Floats, traces: Floats, parts: int, first: int, stop: int, o
             out[part, t] = y
 
 
-@kernel
+@inner
 def energy(traces: Floats, part: int, first: int, stop: int) -> float:
     total = 0.0
     for t in range(first, stop):
@@ -40,7 +37,7 @@ def energy(traces: Floats, part: int, first: int, stop: int) -> float:
     return total
 
 
-@kernel
+@inner
 def whiten(traces: Floats, parts: int, first: int, quiet: int, stop: int, out: Floats) -> None:
     """What a second-order autoregression of the noise, which ends at `quiet`, fails to predict."""
     for part in range(parts):
@@ -93,7 +90,7 @@ def split(
     return low + mean, math.sqrt(max(square / total - mean * mean, 0.0)), best
 
 
-@kernel
+@inner
 def first_swing(
     wide: Floats, parts: int, first: int, at: int, stop: int, sta: int, sizes: Floats
 ) -> tuple[int, int, int, float]:
@@ -129,7 +126,7 @@ def first_swing(
     return foot, tenth, crest, math.sqrt(peak / noise * parts)
 
 
-@kernel
+@inner
 def time_onset(
     band: Floats, wide: Floats, narrow: Floats, parts: int, first: int, trigger: int, stop: int, work: Floats
 ) -> tuple[float, float, float, int, int]:

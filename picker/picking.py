@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from ..core.arrays import Floats, Ints
+from ..core.compiled import inner, kernel
 from .lanes import FINE
 from .motion import first_motion, main_axis
-from .onset import AFTER, band_pass, kernel, time_onset
+from .onset import AFTER, band_pass, time_onset
 from .stations import Stations
 from .trigger import Singles
 
@@ -23,11 +24,11 @@ BEFORE, EARLIEST = 28, 7
 WIDEST = 48
 """The most samples, in short-term windows of the highest band, searched either side of a prediction."""
 WORK_ROWS = 14
-_LEAD_IN = 24  # samples of a record that must precede an onset
+_LEAD_IN = 48  # samples of a record that must precede an onset; twice as many for a weak one
 _NEVER = -(2**62)
 
 
-@kernel
+@inner
 def _gather(
     ring: Singles, lanes: Ints, base: int, middle: int, size: int, least: int, wide: Floats, used: Ints
 ) -> tuple[int, int, int]:
@@ -50,7 +51,7 @@ def _gather(
     return parts, first, stop
 
 
-@kernel
+@inner
 def _describe(
     work: Floats, unmix: Floats, parts: int, part: int, first: int, at: int, stop: int, sta: int, out: Floats
 ) -> None:
@@ -73,7 +74,7 @@ def _describe(
     out[POLARITY] = first_motion(trace, first, at, stop) if at > first + 3 else 0.0
 
 
-@kernel
+@inner
 def _outdone(triggers: Ints, row: int, sta: int) -> bool:
     """Whether a higher band, which times an onset better, triggers on the same wave."""
     for later in range(row + 1, len(triggers)):
@@ -120,7 +121,7 @@ def pick_triggers(
         if previous > base + first:  # the noise is what followed the last onset
             first = max(first, min((2 * previous + busy) // 3 - base, before - 3 * sta))
         onset, sigma, snr, part, lasts = time_onset(band, wide, narrow, parts, first, before, stop, work[6:])
-        if not (snr > 3 and onset > start + _LEAD_IN):
+        if not (onset > start + _LEAD_IN and snr > (3 if onset > start + 2 * _LEAD_IN else 7)):
             continue
         out, at = measures[count], max(math.floor(onset), first + 1)
         out[SIGMA], out[SNR] = sigma, snr
@@ -133,7 +134,7 @@ def pick_triggers(
     return count
 
 
-@kernel
+@inner
 def _rotate(wide: Floats, unmix: Floats, ray: Floats, first: int, stop: int, out: Floats) -> None:
     """Into the ray's frame: along it (P), level across it (SH) and the third way (SV)."""
     x, y, z = ray[0], ray[1], ray[2]
@@ -147,7 +148,7 @@ def _rotate(wide: Floats, unmix: Floats, ray: Floats, first: int, stop: int, out
         out[2, t] = -z * hy * east + z * hx * north + (x * hy - y * hx) * up
 
 
-@kernel
+@inner
 def _sharpest_rise(
     trace: Floats, first: int, low: int, high: int, stop: int, sta: int, sums: Floats
 ) -> tuple[float, int]:
@@ -201,7 +202,7 @@ def pick_predictions(
         parts, start, stop = _gather(ring, stations.lanes[station], base, middle, size, least, wide, used)
         first = max(start, wanted[row, 4] - base)
         oriented = parts == 3 and unmix[0, 0] ** 2 + unmix[0, 1] ** 2 + unmix[0, 2] ** 2 > 0
-        best, best_band, best_part, trigger = 1.0, -1, 0, 0
+        best, best_band, best_part, trigger = 1.0, -1, 0, middle
         for number in range(min(len(bands), 2) if parts else 0):
             sta = int(bands[number, 6])
             band_pass(bands[number], wide, parts, max(start, middle - half - BEFORE * sta), stop, narrow)

@@ -7,9 +7,9 @@ whose state lies at fixed offsets in one array, which lets the compiler prove th
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ..core.compiled import kernel, vector_kernel
 from .design import Band
 
 Singles = NDArray[np.float32]
@@ -69,7 +69,7 @@ class Trigger:
         return self.state[:, offset : offset + TILE].ravel()
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def transpose(channels: Singles, out: Singles) -> None:
     """Turn (lanes, time) into (time, lanes). The count of lanes is a multiple of four."""
     for lane in range(0, channels.shape[0], 4):
@@ -80,7 +80,7 @@ def transpose(channels: Singles, out: Singles) -> None:
             out[t, at + np.uint64(2)], out[t, at + np.uint64(3)] = c[t], d[t]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+@vector_kernel
 def _run(
     samples: Singles, first: int, hop: int, constants: Singles, state: Singles, found: NDArray[np.int64]
 ) -> int:

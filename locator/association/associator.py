@@ -92,7 +92,6 @@ class Associator:
         ledger.admit(self._early[:count])
         del self._early[:count]
         ledger.begin_step(start)
-        self._rates.assess(ledger.table, ledger.sensors, recorded[:, 0].copy(), (known - start) / SECOND)
         self._wakes = [wake for wake in self._wakes if wake.end > start - self._hindsight]
         for wake in self._wakes:
             wake.cover(ledger.table, ledger.sensors, start)
@@ -101,20 +100,19 @@ class Associator:
             ledger.table, ledger.sensors, recorded, (known - start + self._hindsight) / self.reach
         )
 
-        # A pulse on most sensors would mislead the search. One on a few might be part of an event.
-        self._take_pulses(window, 0.6, due + 0.9 * self.reach / SECOND)
+        self._rates.assess(window, -self._hindsight / SECOND, (known - start) / SECOND)
+        self._take_pulses(window, due + 0.9 * self.reach / SECOND)
         contest = Contest(self._searcher, window, due)
         groups = self._settle(contest, start, due)
-        self._take_pulses(window, 0.0, due)
         groups += self._leftovers(contest, window, start, due)
         self.skipped += contest.skipped
         groups += [group for group in self._pulses if group.picks[0].time < end]
         self._pulses = [group for group in self._pulses if group.picks[0].time >= end]
         return groups
 
-    def _take_pulses(self, window: Window, share: float, until: float) -> None:
+    def _take_pulses(self, window: Window, until: float) -> None:
         ledger = self._ledger
-        for rows, evidence in find_pulses(self._searcher, window, share, until):
+        for rows, evidence in find_pulses(self._searcher, window, until):
             self._take(rows, evidence)
             picks = {ledger.picks[row].sensor: ledger.labelled(row, 0) for row in rows[::-1].tolist()}
             self._pulses.append(Group("pulse", _in_order(picks.values()), evidence))

@@ -9,12 +9,11 @@ import numpy as np
 from ...core.arrays import Ints
 from .ledger import AS_P, RATE, SNR, TAKEN, TIME, WAKE, WEIGHT
 from .searcher import Candidate, Searcher
-from .window import CLEAR, Window
+from .window import CLEAR, SCATTER, Window
 
 MOST_SEARCHES = 4000
 """In one step."""
 _SECURE = 30.0  # evidence beyond which no later event could have a better claim to the picks
-_RETRIED = 3  # of a secure candidate's first picks, which may still lead to a better source
 _STRONG = 20.0  # signal-to-noise ratio
 
 
@@ -41,7 +40,7 @@ class Contest:
         self._explore()
         while self._queue:
             _, _, stamp, candidate = heapq.heappop(self._queue)
-            self._claims[_claimed(candidate)] -= 1
+            self._claims[candidate.rows[self._retried(candidate) :]] -= 1
             if self._stamp(candidate) == stamp:
                 yield candidate
             elif (self._window.table[candidate.rows, TAKEN] == 0).mean() > 0.5:
@@ -72,23 +71,29 @@ class Contest:
             self._untried[anchors[:count]] = False
             self._searches += count
             self._enter(candidate)
-            if (
-                candidate
-                and candidate.evidence > 3 * _SECURE
-                and len(candidate.rows) > 0.6 * candidate.members.size
-            ):
+            if candidate and self._beyond_dispute(candidate):
                 return
+
+    def _is_tight(self, candidate: Candidate) -> bool:
+        """A loose fit may be a blend of two events, however many picks it holds."""
+        return candidate.state[SCATTER] < self._searcher.rules.tolerance / 3
+
+    def _beyond_dispute(self, candidate: Candidate) -> bool:
+        full = len(candidate.rows) > 0.6 * candidate.members.size
+        return full and candidate.evidence > 3 * _SECURE and self._is_tight(candidate)
+
+    def _retried(self, candidate: Candidate) -> int:
+        """How many of a candidate's first picks start searches of their own, which may find better."""
+        if candidate.evidence < _SECURE / 3:
+            return len(candidate.rows)
+        return 3 if self._is_tight(candidate) else max(len(candidate.rows) // 4, 4)
 
     def _enter(self, candidate: Candidate | None) -> None:
         if candidate is None:
             return
         entry = -candidate.evidence, next(self._numbers), self._stamp(candidate), candidate
         heapq.heappush(self._queue, entry)
-        self._claims[_claimed(candidate)] += 1
+        self._claims[candidate.rows[self._retried(candidate) :]] += 1
         if self._window.table[candidate.rows[0], TIME] < self._due:
-            self.challenge(candidate.rows if candidate.evidence < _SECURE else candidate.rows[:_RETRIED])
-
-
-def _claimed(candidate: Candidate) -> Ints:
-    """The picks that need start no search while this candidate stands."""
-    return candidate.rows[_RETRIED:] if candidate.evidence >= _SECURE else candidate.rows[:0]
+            secure = candidate.evidence >= _SECURE
+            self.challenge(candidate.rows[: self._retried(candidate)] if secure else candidate.rows)

@@ -9,89 +9,122 @@ the place, the time and the velocity.
 import math
 
 from ...core.arrays import Floats, Ints
+from ...core.compiled import inner, kernel
 from ..models import Medium, rays
 from .ledger import AS_P, CLARITY, EAST, NORTH, RATE, SIGMA, SNR, TAKEN, TIME, UP, WAKE
-from .window import EVIDENCE, ORIGIN, SCATTER, STATE, STRETCH, TYPICAL, Rules, Trial, Window, kernel
+from .window import EVIDENCE, ORIGIN, SCATTER, STATE, STRETCH, TYPICAL, Rules, Trial, Window
 
 _TIGHTEST, _TIGHTEN = 0.002, 0.55
 _NEAR, _FAR = 0.65, 0.12  # the chance of a pick on a sensor within an event's range, and beyond it
 _SLOPE, _GRADIENT = 5, 6  # rows of `Trial.normal` below the matrix
 
 
-@kernel
-def _match(medium: Medium, sensors: Ints, window: Window, trial: Trial) -> float:
-    """Match each arrival to its likeliest pick and build the normal equations. Returns the log odds."""
-    table, at, normal, paths, odds = window.table, trial.moving, trial.normal, trial.rays, trial.odds
-    for i in range(7):
-        for j in range(5):
-            normal[i, j] = 0.0
-    slope, weights, total = normal[_SLOPE], 1e-9, 1e-9 * at[TYPICAL]
-    for i in range(len(sensors)):
-        sensor, near, far = sensors[i], 1.0, 1.0
-        dx, dy = medium.sensors[sensor, 0] - at[0], medium.sensors[sensor, 1] - at[1]
-        dz = medium.sensors[sensor, 2] - at[2]
-        for phase in range(2):
-            travel = paths[i, phase, 0]
-            due = at[ORIGIN] + travel * (1 + at[STRETCH])
-            model = (0.5 * at[SCATTER] * (travel + at[TYPICAL] * (1 + 2.5 * phase))) ** 2 + 1e-24
-            odds[i, 2 + phase] = model
-            best, found, precision, hidden = 0.0, -1, 0.0, False
-            for k in range(window.starts[sensor], window.starts[sensor + 1]):
-                row = window.order[k]
-                miss = table[row, TIME] - due
-                variance = model + (2 + 2 * phase) * table[row, SIGMA] ** 2
-                if miss * miss > 30 * variance:
-                    if miss > 0.3 * travel + 6 * table[row, SIGMA] and miss * miss > 100 * variance:
-                        break
-                    hidden |= table[row, TAKEN] > 0 and -0.15 * travel < miss < 0
-                    continue
-                if table[row, TAKEN] > 0 or (phase == 1 and row == trial.matched[i, 0]):
-                    hidden = True
-                    continue
-                # Student's t with six degrees of freedom.
-                tail = 1 / (1 + miss * miss / (6 * variance))
-                ratio = 0.383 * tail**3 * math.sqrt(tail / variance) * table[row, AS_P + phase]
-                ratio /= table[row, RATE] + table[row, WAKE]
-                if table[row, CLARITY] > 0:
-                    along = table[row, EAST] * dx + table[row, NORTH] * dy + table[row, UP] * dz
-                    along = along * along / (dx * dx + dy * dy + dz * dz + 1e-30)
-                    suits = 1.3 * (1 - along) ** 2 if phase else 2.5 * along * along
-                    ratio *= 1 + table[row, CLARITY] * (suits - 0.75)
-                if phase == 1 and trial.matched[i, 0] >= 0:  # an S wave seldom dwarfs its P wave
-                    ratio *= min(1.0, 15 * table[trial.matched[i, 0], SNR] / table[row, SNR])
-                if ratio > best:
-                    best, found, precision = ratio, row, 7 / 6 * tail / variance
-            trial.matched[i, phase] = found if best > 1.5 else -1
-            # A sensor that was not recording, or was busy with another event, is not a silent one.
-            if not window.recorded[sensor, 0] <= due <= window.recorded[sensor, 1]:
-                hidden = True
-            near *= _NEAR * best + (0.9 if hidden else 1 - _NEAR)
-            far *= _FAR * best + (1.0 if hidden else 1 - _FAR)
-            if found < 0:
-                continue
-            belief = best / (best + 1)
-            weights, total = weights + belief, total + belief * paths[i, 0, 0]
-            for j in range(3):
-                slope[j] = paths[i, phase, 1 + j] * (1 + at[STRETCH])
-            slope[ORIGIN], slope[STRETCH] = 1.0, travel
-            for j in range(5):
-                pull = belief * precision * slope[j]
-                normal[_GRADIENT, j] += pull * (table[found, TIME] - due)
-                for m in range(j + 1):
-                    normal[j, m] += pull * slope[m]
-        odds[i, 0], odds[i, 1] = near, far
-    at[TYPICAL], best = total / weights, -math.inf
-    for step in range(4):  # the event's range is unknown, so the likeliest of a few is taken
-        limit, product, logs = at[TYPICAL] * (1.1 + 0.15 * step**3 + 0.2 * step), 1.0, 0.0
-        for i in range(len(sensors)):
-            product *= odds[i, 0] if paths[i, 0, 0] < limit else odds[i, 1]
+@inner
+def _suits(pick: Floats, phase: int, dx: float, dy: float, dz: float) -> float:
+    """The odds from a pick's motion: along the ray for P, across it for S."""
+    along = pick[EAST] * dx + pick[NORTH] * dy + pick[UP] * dz
+    along = along * along / (dx * dx + dy * dy + dz * dz + 1e-30)
+    suits = 1.3 * (1 - along) * (1 - along) if phase else 2.5 * along * along
+    return pick[AS_P + phase] * (1 + pick[CLARITY] * (suits - 0.75))
+
+
+@inner
+def _likeliest(
+    window: Window,
+    sensor: int,
+    phase: int,
+    due: float,
+    model: float,
+    primary: int,
+    ray: tuple[float, float, float],
+) -> tuple[int, float, float, bool]:
+    """The best pick for an arrival whose time has the variance `model`. `primary` is the P pick, or -1.
+
+    Returns its row, odds and precision, and whether the sensor had an excuse for silence.
+    """
+    table, best, found, precision = window.table, 0.0, -1, 0.0
+    excused = not window.recorded[sensor, 0] <= due <= window.recorded[sensor, 1]
+    for k in range(window.starts[sensor], window.starts[sensor + 1]):
+        row = window.order[k]
+        miss, sigma = table[row, TIME] - due, table[row, SIGMA]
+        variance = model + (2 + 2 * phase) * sigma * sigma
+        square, taken = miss * miss / variance, table[row, TAKEN] > 0 or row == primary
+        if miss > 0 and square > 100:
+            break
+        excused |= taken and square < (100 if miss < 0 else 30)  # busy with another wave
+        if taken or square > 30:
+            continue
+        tail = 1 / (1 + square / 6)  # Student's t with six degrees of freedom
+        odds = 0.383 * tail * tail * tail * math.sqrt(tail / variance) / (table[row, RATE] + table[row, WAKE])
+        odds *= _suits(table[row], phase, ray[0], ray[1], ray[2])
+        if primary >= 0:  # an S wave seldom dwarfs its P wave
+            odds *= min(1.0, 15 * table[primary, SNR] / table[row, SNR])
+        if odds > best:
+            best, found, precision = odds, row, 7 / 6 * tail / variance
+    return found, best, precision, excused
+
+
+@inner
+def _pull(normal: Floats, path: Floats, stretch: float, miss: float, weight: float) -> None:
+    """Add one residual to the normal equations."""
+    slope = normal[_SLOPE]
+    for j in range(3):
+        slope[j] = path[1 + j] * (1 + stretch)
+    slope[ORIGIN], slope[STRETCH] = 1.0, path[0]
+    for j in range(5):
+        normal[_GRADIENT, j] += weight * slope[j] * miss
+        for m in range(j + 1):
+            normal[j, m] += weight * slope[j] * slope[m]
+
+
+@inner
+def _over_ranges(odds: Floats, paths: Floats, count: int, typical: float) -> float:
+    """The log odds of all sensors together. How far the event carries is unknown, so a few are tried."""
+    best = -math.inf
+    for factor in (1.1, 1.45, 2.7, 5.75):
+        product, logs = 1.0, 0.0
+        for i in range(count):
+            product *= odds[i, 0] if paths[i, 0, 0] < factor * typical else odds[i, 1]
             if not 1e-100 < product < 1e100:
                 product, logs = 1.0, logs + math.log(product)
         best = max(best, logs + math.log(product))
     return best - 1
 
 
-@kernel
+@inner
+def _match(places: Floats, sensors: Ints, window: Window, trial: Trial) -> float:
+    """Match each arrival to its likeliest pick and build the normal equations. Returns the log odds."""
+    at, normal, paths, odds, matched = trial.moving, trial.normal, trial.rays, trial.odds, trial.matched
+    for i in range(7):
+        for j in range(5):
+            normal[i, j] = 0.0
+    typical, stretch = at[TYPICAL], at[STRETCH]
+    weights, total = 1e-9, 1e-9 * typical
+    for i in range(len(sensors)):
+        sensor, near, far = sensors[i], 1.0, 1.0
+        ray = places[sensor, 0] - at[0], places[sensor, 1] - at[1], places[sensor, 2] - at[2]
+        matched[i, 0] = -1
+        for phase in range(2):
+            travel = paths[i, phase, 0]
+            due = at[ORIGIN] + travel * (1 + stretch)
+            spread = 0.5 * at[SCATTER] * (travel + typical * (1 + 2.5 * phase)) + 1e-12
+            row, best, precision, excused = _likeliest(
+                window, sensor, phase, due, spread * spread, matched[i, 0], ray
+            )
+            matched[i, phase], odds[i, 2 + phase] = row if best > 1.5 else -1, spread
+            near *= _NEAR * best + (0.9 if excused else 1 - _NEAR)
+            far *= _FAR * best + (1.0 if excused else 1 - _FAR)
+            if row >= 0:
+                belief = best / (best + 1)
+                weights, total = weights + belief, total + belief * paths[i, 0, 0]
+                _pull(normal, paths[i, phase], stretch, window.table[row, TIME] - due, belief * precision)
+        odds[i, 0], odds[i, 1] = near, far
+    at[TYPICAL] = total / weights
+    # The rates flatter the stronger picks a little, which over many picks would add up to an event.
+    return _over_ranges(odds, paths, len(sensors), total / weights) - 0.75 * max(weights - 12, 0.0)
+
+
+@inner
 def _solve(normal: Floats, rules: Rules, stretch: float) -> float:
     """Add the priors and put the step in the gradient's row. Returns the log charge for the freedom."""
     charge, step = 0.0, normal[_GRADIENT]
@@ -124,7 +157,7 @@ def _solve(normal: Floats, rules: Rules, stretch: float) -> float:
     return charge
 
 
-@kernel
+@inner
 def _keep(sensors: Ints, rules: Rules, trial: Trial, evidence: float) -> None:
     """Make the moving source the result, if it has picks enough."""
     at, picks, heard = trial.moving, 0, 0
@@ -142,7 +175,7 @@ def _keep(sensors: Ints, rules: Rules, trial: Trial, evidence: float) -> None:
         for phase in range(2):
             trial.members[sensors[i], phase] = trial.matched[i, phase]
             trial.expected[sensors[i], phase, 0] = at[ORIGIN] + trial.rays[i, phase, 0] * (1 + at[STRETCH])
-            trial.expected[sensors[i], phase, 1] = math.sqrt(trial.odds[i, 2 + phase])
+            trial.expected[sensors[i], phase, 1] = trial.odds[i, 2 + phase]
 
 
 @kernel
@@ -152,7 +185,7 @@ def fit(medium: Medium, sensors: Ints, window: Window, rules: Rules, trial: Tria
     while True:
         for turn in range(2):
             rays(medium, sensors, at[0], at[1], at[2], trial.rays)
-            evidence = _match(medium, sensors, window, trial)
+            evidence = _match(medium.sensors, sensors, window, trial)
             evidence += _solve(trial.normal, rules, at[STRETCH])
             if not (evidence > record - 12 and evidence > rules.evidence - 30):
                 return

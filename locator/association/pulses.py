@@ -12,16 +12,15 @@ from .searcher import Searcher
 from .window import CLEAR, Window
 
 _WIDTH = 5  # pick sigmas: about two samples for a sharp onset
+_SURROUND = 20  # widths on either side that tell how dense the picks are anyway
 _CHARGE = 11.0  # evidence that pays for the many moments at which picks could have coincided
 
 
-def find_pulses(
-    searcher: Searcher, window: Window, share: float, until: float
-) -> Iterator[tuple[Ints, float]]:
-    """Rows and evidence of each pulse that starts before `until`, on at least this share of the sensors."""
+def find_pulses(searcher: Searcher, window: Window, until: float) -> Iterator[tuple[Ints, float]]:
+    """Rows and evidence of each pulse that starts before `until`."""
     table = window.table
     recording = int((window.recorded[:, 1] > window.recorded[:, 0]).sum())
-    needed = max(min(5, recording), math.ceil(share * recording), 3)
+    needed = max(min(5, recording), 3)
     free = np.flatnonzero(table[:, TAKEN] == 0)
     if len(free) < needed:
         return
@@ -35,13 +34,15 @@ def find_pulses(
         if first <= done or spans[first] > width or times[first] > until:
             continue
         middle = times[first + needed // 2]
-        edges = middle + width * np.array([-0.5, 0.5, -1.5, 1.5])
-        low, high, wide_low, wide_high = np.searchsorted(times, edges).tolist()
+        edges = middle + width * np.array([-0.5, 0.5, -1.5, 1.5, -_SURROUND, _SURROUND])
+        low, high, wide_low, wide_high, before, after = np.searchsorted(times, edges).tolist()
         core = free[low:high]
         count = len(set(window.sensors[core].tolist()))
-        if count < needed or np.median(table[core, SNR]) < CLEAR:
+        if count < needed or statistics.median(table[core, SNR].tolist()) < CLEAR:
             continue
-        chances = (table[core, RATE] + table[core, WAKE]) * width
+        # While an event crosses the array, picks coincide far more often than their rates suggest.
+        around = (after - before - (wide_high - wide_low)) / (2 * _SURROUND * max(recording, count))
+        chances = (table[core, RATE] + table[core, WAKE]) * width + around
         evidence = (
             -np.log(chances).mean() * (count - 1)
             - math.log(math.comb(max(recording, count), count))

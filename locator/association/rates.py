@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.compiled import inner, kernel
 from .ledger import CHANCE, RATE, SIGMA, SNR, TIME, WEIGHT
-from .window import kernel
+from .window import CLEAR, Window
 
 _REMEMBERED = 48  # picks of each sensor
 _TIME, _SNR, _CHANCE = range(3)
@@ -24,10 +25,11 @@ class Rates:
         _remember(table, sensors, self._past)
         self._past[:, :, _TIME] -= elapsed
 
-    def assess(self, table: Floats, sensors: Ints, since: Floats, now: float) -> None:
-        """Fill in RATE and WEIGHT. `since` is when each sensor began to record."""
-        recent = self._past.copy()
-        _assess(table, sensors, since, recent, self.history)
+    def assess(self, window: Window, oldest: float, now: float) -> None:
+        """Fill in RATE and WEIGHT for the picks of a window, which lasts from `oldest` until `now`."""
+        table, recent, since = window.table, self._past.copy(), window.recorded[:, 0].copy()
+        _assess(table, window.sensors, since, recent, self.history)
+        _heed_floods(table, window.order, window.starts, now - oldest)
         ages = now - recent[:, :, _TIME]
         counts = (recent[:, :, _CHANCE] * (ages < self.history)).sum(axis=1)
         rates = counts / ages[:, -1].clip(1e-9, self.history)
@@ -37,7 +39,7 @@ class Rates:
         table[:, WEIGHT] = np.round(usual / np.maximum(table[:, WEIGHT], usual), 1).clip(0.1)
 
 
-@kernel
+@inner
 def _push(past: Floats, row: Floats) -> None:
     for k in range(_REMEMBERED - 1, 0, -1):
         past[k, _TIME], past[k, _SNR], past[k, _CHANCE] = past[k - 1, 0], past[k - 1, 1], past[k - 1, 2]
@@ -78,3 +80,18 @@ def _assess(table: Floats, sensors: Ints, since: Floats, pasts: Floats, history:
             table[row, WEIGHT] = count / max(span, 0.5 * history * (count < 16))
             table[row, RATE], every = rate * min(every / rate, 20.0) ** 0.35, rate
         _push(past, table[row])
+
+
+@kernel
+def _heed_floods(table: Floats, order: Ints, starts: Ints, length: float) -> None:
+    """The first picks of a flood of noise look rare by their past, so those that follow count too."""
+    for sensor in range(len(starts) - 1):
+        stop = starts[sensor + 1]
+        for k in range(starts[sensor], stop):
+            row, count = order[k], -5.0  # the pick, its S wave and its coda are no flood
+            if table[row, SNR] > 2 * CLEAR:
+                continue
+            for other in range(max(starts[sensor], k - _REMEMBERED), min(stop, k + _REMEMBERED)):
+                count += table[order[other], SNR] > 0.6 * table[row, SNR]
+            lasts = table[order[stop - 1], TIME] - table[order[starts[sensor]], TIME]
+            table[row, RATE] = max(table[row, RATE], count / max(lasts, length / 2))

@@ -3,14 +3,14 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ...core.arrays import Floats, Ints
+from ...core.compiled import inner, kernel, vector_kernel
 from ..models import Medium
 from .districts import Districts, Singles
 from .fit import fit
 from .ledger import AS_P, RATE, SIGMA, TAKEN, TIME
-from .window import EVIDENCE, ORIGIN, SCATTER, STRETCH, TYPICAL, Rules, Trial, Window, kernel
+from .window import EVIDENCE, ORIGIN, SCATTER, STRETCH, TYPICAL, Rules, Trial, Window
 
 _MOST = 10  # picks of one sensor that are tried as one phase
 _SEEDS, _MOST_SEEDS = 3, 24
@@ -18,7 +18,7 @@ _SHORTFALL = 9.0  # how far below the evidence needed a cell may score and still
 f32 = np.float32
 
 
-@kernel
+@inner
 def _shortlist(near: Ints, window: Window, rules: Rules, anchor: int, lists: Floats, counts: Ints) -> int:
     """List each sensor's rarest picks that could be P, and S. Returns how many sensors have any."""
     table, own, heard = window.table, window.sensors[anchor], 0
@@ -49,9 +49,15 @@ def _shortlist(near: Ints, window: Window, rules: Rules, anchor: int, lists: Flo
     return heard
 
 
-@njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, fastmath=True)
-def _scan(
-    times: Singles, terms: Singles, own: int, lists: Floats, counts: Ints, listening: Floats, sums: Singles
+@vector_kernel
+def scan(
+    times: Singles,
+    terms: Singles,
+    own: np.int64,
+    lists: Floats,
+    counts: Ints,
+    listening: Floats,
+    sums: Singles,
 ) -> None:
     """Score every cell as the source of the anchor's P wave, into `sums[0]`."""
     total, best, lead = sums[0], sums[1], times[own, 0]
@@ -70,7 +76,7 @@ def _scan(
                 for c in range(len(total)):
                     miss = lag - travel[c] + lead[c]
                     score = peak[c] - cost - steepness[c] * miss * miss
-                    best[c] = score if score > best[c] else best[c]
+                    best[c] = max(best[c], score)
             for c in range(len(total)):
                 total[c] += best[c]
 
@@ -96,12 +102,12 @@ def search(
         near, centres = districts.sensors[district], districts.centres[district]
         if _shortlist(near, window, rules, anchor, lists, counts) < rules.min_sensors:
             continue
-        own, time = 0, table[anchor, TIME]
+        own, time = np.int64(0), table[anchor, TIME]
         for i in range(len(near)):
-            own = i if near[i] == window.sensors[anchor] else own
+            own = np.int64(i) if near[i] == window.sensors[anchor] else own
             listening[i] = window.recorded[near[i], 0] <= time <= window.recorded[near[i], 1]
         times = districts.times[district]
-        _scan(times, districts.terms[district], own, lists, counts, listening, sums)
+        scan(times, districts.terms[district], own, lists, counts, listening, sums)
         base = math.log(rules.event_rate * table[anchor, AS_P] / table[anchor, RATE])
         # The more often chance picks fall within a cell's slack, the less the cells' scores tell.
         crowding = window.crowding

@@ -38,8 +38,9 @@ class Wake:
         rates = coda * 3 / np.maximum(ends - arrivals[:, 0], 1e-12)
         lags = times[:, None] - arrivals
         echo = ((lags > -slack) & (lags < 3 * slack)) * 0.5 / slack
-        # Only an arrival far stronger than a pick is likely to have caused it.
-        blame = (self.strengths[sensors] / (4 * table[:, SNR])).clip(0.1, 6.0)
+        # Only an arrival far stronger than a pick is likely to have caused it, and coda is never sharp.
+        snr = table[:, SNR]
+        blame = (self.strengths[sensors] / (4 * snr)).clip(0.1, 6.0) * np.minimum(30 / snr, 1.0)
         np.maximum(table[:, WAKE], blame * (rates + echo.max(axis=1)), out=table[:, WAKE])
 
 

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ...core.arrays import Floats, Ints
 from .ledger import SNR
@@ -11,7 +10,6 @@ from .ledger import SNR
 CLEAR = 7.0
 """The signal-to-noise ratio that noise seldom reaches."""
 
-kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
 
 X, Y, Z, ORIGIN, STRETCH, SCATTER, TYPICAL, EVIDENCE, STATE = range(9)
 """A trial source: STRETCH is the fraction added to all travel times, SCATTER the fraction by which they

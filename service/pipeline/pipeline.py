@@ -35,7 +35,7 @@ class Pipeline:
         """The data time reached, ns."""
         self.settled: int | None = None
         """Every event with an earlier origin time has been returned, ns."""
-        self.stage_seconds = dict.fromkeys(STAGES, 0.0)
+        self.stage_seconds: dict[str, float] = dict.fromkeys(STAGES, 0.0)
         self.dropped: Counter[str] = Counter()
         """`searches`: picks that started no search for an event, because there were too many at once."""
         self._archive = Archive()
@@ -84,10 +84,10 @@ class Pipeline:
             self._associator.withdraw(self._picked_from)
             self._picker = self._new_picker()
             self._picker.add(self._archive)
-        self._waiting = deque(
-            (id, replace(o, arrivals=tuple(a for a in o.arrivals if a.pick.sensor in site.sensors)), *rest)
-            for id, o, *rest in self._waiting
-        )
+        for _ in range(len(self._waiting)):
+            id, origin, window, needed = self._waiting.popleft()
+            arrivals = tuple(a for a in origin.arrivals if a.pick.sensor in site.sensors)
+            self._waiting.append((id, replace(origin, arrivals=arrivals), window, needed))
         self._due = 0
 
     def feed(self, blocks: Iterable[Block]) -> list[Event]:

@@ -1,0 +1,69 @@
+"""The whole pipeline on one core: times real time, and how cost grows with length and with channels.
+
+The recorded cases are read from $STOPEWATCH_SHARED/cases. Exits 1 if a target is missed.
+"""
+
+import os
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+from stopewatch.core.site import load_site
+from stopewatch.core.time import SECOND
+from stopewatch.drivers import recording_span
+from stopewatch.drivers.simulation import SimulatedMine
+from stopewatch.service.pipeline import Pipeline, replay
+
+TARGETS = {"mine": 20.0, "rutford": 150.0}
+MOST_GROWTH = 13.0  # for ten times the work
+
+
+def times_real_time(case: Path) -> float:
+    site, paths = load_site(case / "site.toml"), [case / "waveforms.mseed"]
+    start, end = recording_span(site, paths)
+    list(replay(site, paths, end=start + (end - start) // 10))  # loads the compiled code
+    pipeline = Pipeline(site)
+    began = time.process_time()
+    events = sum(1 for _ in replay(site, paths, pipeline=pipeline))
+    speed = (end - start) / SECOND / (time.process_time() - began)
+    total = sum(pipeline.stage_seconds.values())
+    shares = ", ".join(f"{stage} {spent / total:.0%}" for stage, spent in pipeline.stage_seconds.items())
+    print(f"{case.name}: {speed:.0f} times real time, {events} events ({shares})")
+    return speed
+
+
+def simulated(channels: int, seconds: int, *, traced: bool = False) -> float:
+    """CPU seconds in the pipeline, or with `traced` the mean of the bytes held over the last ten seconds."""
+    mine = SimulatedMine(1, channels=channels, event_rate=2)
+    pipeline, spent, held = Pipeline(mine.site), 0.0, []
+    if traced:
+        tracemalloc.start()
+    for start in range(mine.start, mine.start + seconds * SECOND, SECOND // 2):
+        blocks = mine.blocks(start, start + SECOND // 2)
+        began = time.process_time()
+        pipeline.feed(blocks)
+        spent += time.process_time() - began
+        held = [*held[-19:], tracemalloc.get_traced_memory()[0]]
+    tracemalloc.stop()
+    return sum(held) / len(held) if traced else spent
+
+
+def main() -> int:
+    missed = False
+    if shared := os.environ.get("STOPEWATCH_SHARED"):
+        for name, target in TARGETS.items():
+            missed |= times_real_time(Path(shared, "cases", name)) < target
+    else:
+        print("STOPEWATCH_SHARED is not set, so the recorded cases are left out")
+    simulated(24, 8)
+    short = simulated(24, 20)
+    longer, wider = simulated(24, 200) / short, simulated(240, 20) / short
+    memory = simulated(24, 200, traced=True) / simulated(24, 20, traced=True)
+    print(f"ten times the length: {longer:.1f} times the time, {memory:.2f} times the memory")
+    print(f"ten times the channels: {wider:.1f} times the time")
+    return int(missed or max(longer, wider) > MOST_GROWTH or memory > 1.2)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
