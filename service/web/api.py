@@ -76,14 +76,13 @@ class Api:
     def _status(self, request: Request) -> Response:
         read_query(NoQuery, request.query_params)
         site, status = self._daemon.site, plain(self._daemon.status())
-        silence = status.get("allowed_silence", site.settings.daemon.outage)
         healthy, reasons = self._daemon.healthy()
         added = {
             "version": self._version,
             "now": format_time(time.time_ns()),
             "healthy": healthy,
             "reasons": list(reasons),
-            "stale_after": silence + longest_wait(site) / SECOND,
+            "stale_after": status["allowed_silence"] + longest_wait(site) / SECOND,
             "site_revision": describe_site(site)["revision"],
         }
         return JSONResponse(status | added)
