@@ -86,7 +86,7 @@ def campaign(folder: Path, kills: int, seed: int, postgres: str | None, own_disk
             victim.stop()
         server.stop()
         with (
-            SeedLinkServer(mine, speed=0, duration=(end - mine.start) / SECOND + 2, ring_bytes=2**30) as calm,
+            SeedLinkServer(mine, backlog=(end - mine.start) / SECOND, step=0.2, ring_bytes=2**30) as calm,
             make_victim(mine, calm, folder / "calm", "sqlite:///events.db") as reference,
         ):
             reference.start()

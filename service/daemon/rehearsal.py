@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 
 from numba.core import event as compiler
 
+from ...core.picks import Pick
 from ...core.time import SECOND
 from ...drivers.miniseed import encode_blocks
 from ...drivers.simulation import SimulatedMine, TrueSource
@@ -14,11 +15,19 @@ from ..pipeline import Pipeline
 
 
 def rehearse() -> int:
-    """A small simulated event through a pipeline of its own. Returns how many events came of it."""
-    source = TrueSource(DEFAULT_START + 2 * SECOND, at(20, 10, 0), 0.0)
-    mine = SimulatedMine(triaxial=2, uniaxial=6, rate=3000, event_rate=0, scripted=[source])
+    """Two overlapping simulated events through a pipeline of their own. Returns how many were found."""
+    sources = [
+        TrueSource(DEFAULT_START + 2 * SECOND, at(20, 10, 0), 0.0),
+        TrueSource(DEFAULT_START + 2 * SECOND + SECOND // 50, at(-150, 60, 40), 0.0),
+    ]
+    mine = SimulatedMine(triaxial=2, uniaxial=30, rate=3000, event_rate=0, scripted=sources)
     pipeline, blocks = Pipeline(mine.site), mine.blocks(mine.start, mine.start + 3 * SECOND)
     encode_blocks(blocks[:1])
+    # Picks that fit no point bring out the locator's longer search.
+    picks = [
+        Pick(name, "P", mine.start + n**3 % 7 * SECOND // 50) for n, name in enumerate(mine.site.sensors)
+    ]
+    pipeline.locator.locate(picks)
     return len(pipeline.feed(blocks) + pipeline.flush())
 
 
