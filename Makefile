@@ -15,7 +15,9 @@ test: $(VENV)/.test $(VENV)/.kernels
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/basedpyright --pythonpath $(BIN)/python
+	@# The type checker cannot follow an editable install's hook, so it is shown the folders under their name.
+	@mkdir -p $(VENV)/names/stopewatch && ln -sf $(abspath $(STAGES)) $(VENV)/names/stopewatch/
+	PYTHONPATH=$(abspath $(VENV))/names $(BIN)/basedpyright --pythonpath $(BIN)/python
 
 docs: $(VENV)/.run
 	$(BIN)/python -m stopewatch.service.setup.reference > docs/configuration.md
