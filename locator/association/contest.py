@@ -26,7 +26,9 @@ class Contest:
         self._untried = (table[:, WEIGHT] > 0.5) & (table[:, AS_P] > 0.3)
         # Where weak picks abound, an event that can be told from chance has some clearer ones.
         self._clear = table[:, SNR] >= CLEAR
-        self._untried &= self._clear | (table[:, RATE] * searcher.rules.reach < 3)
+        self._untried &= self._clear | (
+            table[:, RATE] * searcher.rules.reach * max(len(window.recorded) / 32, 1) < 3
+        )
         self._wanted = (table[:, TIME] >= 0) & (table[:, TIME] < due)
         self._claims = np.zeros(len(table), np.int64)
         self._queue: list[tuple[float, int, float, Candidate]] = []
@@ -84,9 +86,9 @@ class Contest:
 
     def _retried(self, candidate: Candidate) -> int:
         """How many of a candidate's first picks start searches of their own, which may find better."""
-        if candidate.evidence < _SECURE / 3:
+        if candidate.evidence < _SECURE / 5:
             return len(candidate.rows)
-        return 3 if self._is_tight(candidate) else max(len(candidate.rows) // 4, 4)
+        return 2 if self._is_tight(candidate) else max(len(candidate.rows) // 4, 4)
 
     def _enter(self, candidate: Candidate | None) -> None:
         if candidate is None:

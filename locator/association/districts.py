@@ -37,7 +37,7 @@ def build_districts(site: Site, medium: Medium, tolerance: float) -> Districts:
     count = len(positions)
     cores = _split(positions, np.arange(count)) if count > NEIGHBOURS + CORE else [np.arange(count)]
     width = NEIGHBOURS if len(cores) > 1 else count
-    cells = min(max(256 * width, 2048), 6144)
+    cells = 3072 if len(cores) > 1 else min(max(256 * width, 2048), 6144)
     of_sensor, parts = np.zeros(count, np.int64), []
     for number, core in enumerate(cores):
         of_sensor[core] = number
@@ -54,7 +54,9 @@ def build_districts(site: Site, medium: Medium, tolerance: float) -> Districts:
         s = p * (1 + medium.vp / medium.vs) / 2
         share = (sizes[:, free] / np.ptp(site.bounds, axis=1)[free]).prod(axis=1)
         terms = [-np.log(2.5 * p), -np.log(2.5 * s), 0.5 / p**2, 0.5 / s**2, np.log(share * 2.5 * p)]
-        parts.append((near, centres, blur, times.transpose(1, 2, 0).astype(np.float32), np.float32(terms)))
+        parts.append(
+            (near, centres, blur, times.transpose(1, 2, 0).astype(np.float32), np.array(terms, np.float32))
+        )
     return Districts(of_sensor, *(np.ascontiguousarray(column) for column in zip(*parts, strict=True)))
 
 

@@ -56,7 +56,7 @@ def shear_picks(rules: Rules, window: Window, rows: list[int]) -> list[int]:
     """For each P pick on a triaxial sensor, the strongest later pick whose motion lies across its own."""
     table, found = window.table, []
     axes = table[:, EAST : UP + 1]
-    known = axes.any(axis=1)
+    known = np.abs(axes).sum(axis=1) > 0
     for row in rows:
         lags = table[:, TIME] - table[row, TIME]
         later = (window.sensors == window.sensors[row]) & (lags > 0) & (lags < rules.reach)

@@ -76,5 +76,6 @@ class Searcher:
         return self._result() if trial.state[EVIDENCE] > self.rules.evidence else None
 
     def _result(self) -> Candidate:
-        state, members, expected = (part.copy() for part in self._trial[:3])
-        return Candidate(state, members, expected, np.sort(members[members >= 0]))
+        trial = self._trial
+        rows = np.sort(trial.members[trial.members >= 0])
+        return Candidate(trial.state.copy(), trial.members.copy(), trial.expected.copy(), rows)
