@@ -3,7 +3,7 @@
     python benchmarks/velocity.py [--spacing 2] [--refinement 2]
 
 The site is a 100 m cube with 16 sensors near its faces. Exits 1 if a location in a 3D model costs over five
-homogeneous ones. Needs the `grid` extra; solving the tables takes about two minutes.
+homogeneous ones. Needs the `grid` extra; solving the tables takes about four minutes.
 """
 
 import argparse

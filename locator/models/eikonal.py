@@ -1,7 +1,8 @@
 """Solves one sensor's table: the travel time in the 3D model over that in the layers or plain rock alone.
 
 The ratio is smooth where the time itself is not, at the sensor and at layers' faces, and the part of the
-solver's error that both times share drops out of it.
+solver's error that both times share drops out of it. The layers are the site's, or those that
+a velocity file shows.
 """
 
 from collections.abc import Sequence
@@ -17,9 +18,10 @@ from ...core.site import Site
 from . import raster
 from .extra import library
 from .lattice import Lattice
-from .layout import Tables
+from .layout import Table
 from .meshes import read_void
-from .velocity_file import read_velocity_grid
+from .tighten import tighten
+from .velocity_file import bed_profile, read_velocity_grid
 
 # Fast marching takes a staircase wall for about a cell thicker than it is. So a void's wall is a skin that
 # starts at SKIN_DEPTH solver cells and slows by SKIN_SLOWING a cell until OPAQUE_DEPTH.
@@ -33,6 +35,7 @@ OPAQUE = 1e7  # air carries no energy worth picking, even across a thin stope
 class _Solid(NamedTuple):
     triangles: Floats
     bodies: Ints
+    twins: Ints
     edges: Floats
     """The sharp ones, shape (edges, 2, 3)."""
     filling: tuple[float, float] | None
@@ -49,26 +52,34 @@ class Solver:
         self.shape = (nx, ny, nz)
         file = velocity.grid.file
         self.grid = read_velocity_grid(site.resolve(file), velocity.vp, velocity.vs) if file else None
+        self.beds = self.grid.beds(self.cell) if self.grid else np.zeros((0, 3))
 
         self.solids: list[_Solid] = []
         self.warnings: list[str] = []
         high = lattice.low + np.array(lattice.shape) * lattice.spacing
         # Neighbours in the list with one filling are joined, so that no rock is left where they touch.
         for (vp, vs), voids in groupby(velocity.void, key=lambda void: (void.vp, void.vs)):
-            triangles, bodies, edges, count = [], [], [], 0
+            triangles, bodies, twins, edges, count = [], [], [], [], 0
             for void in voids:
                 mesh = read_void(site, void)
                 if (mesh.vertices.max(axis=0) < lattice.low).any() or (
                     mesh.vertices.min(axis=0) > high
                 ).any():
                     self.warnings.append(f"void {void.name!r} lies outside the grid and has no effect")
+                twins.append(mesh.twins() + sum(map(len, twins)))
                 triangles.append(mesh.vertices[mesh.faces])
                 edges.append(mesh.vertices[mesh.folds(SHARP)])
                 bodies.append(mesh.bodies + count)
                 count += mesh.bodies.max() + 1
             filling = (velocity.vp / vp, velocity.vs / vs) if vp and vs else None
             self.solids.append(
-                _Solid(np.vstack(triangles), np.concatenate(bodies), np.vstack(edges), filling)
+                _Solid(
+                    np.vstack(triangles),
+                    np.concatenate(bodies),
+                    np.concatenate(twins),
+                    np.vstack(edges),
+                    filling,
+                )
             )
 
         ratios = [
@@ -77,15 +88,14 @@ class Solver:
         alike = np.ptp(ratios) < 1e-9 and (self.grid is None or len(self.grid.slowness) == 1)
         self.phases = 1 if alike else 2
 
-    def table(self, name: str, sensor: Floats) -> Tables:
-        """Shape (x, y, z, phases)."""
+    def table(self, name: str, sensor: Floats) -> Table:
         corner = self.lattice.corner(sensor)
         i, j, k = (index * self.refinement for index in self.lattice.node(sensor))
         source = (i, j, k)
         axes = [start + self.cell * np.arange(count) for start, count in zip(corner, self.shape, strict=True)]
         solids = [
             (raster.chords((triangles - corner) / self.cell, bodies, self.shape), edges, filling)
-            for triangles, bodies, edges, filling in self.solids
+            for triangles, bodies, _, edges, filling in self.solids
         ]
         kept = (slice(None, None, self.refinement),) * 3
         result = np.empty((*self.lattice.shape, self.phases), np.float32)
@@ -110,20 +120,28 @@ class Solver:
                     f"sensor {name} lies about {gap:.2g} m inside a void; check its position"
                 )
             ratio = self._solve(rock * walls, source)[kept]
-            if self.velocity.layer:
+            if self.velocity.layer or len(self.beds):
                 ratio /= self._solve(plain, source)[kept]
             reached = ratio < OPAQUE / 100 / max(self.shape)
-            result[..., phase] = _extend(ratio, reached & (walls[kept] == 1))
+            known = reached & (walls[kept] == 1)
+            result[..., phase] = raster.extend(ratio, known)
             if (rock >= plain).all():
                 # Nothing here is faster than the rock, so a ratio under 1 is the solver's error.
                 np.maximum(result[..., phase], 1, out=result[..., phase])
-        return result
+            if not (self.grid or self.velocity.layer or any(solid.filling for solid in self.solids)):
+                triangles, _, twins, _, _ = self.solids[0]
+                triangles, node = (triangles - corner) / self.lattice.spacing, self.lattice.node(sensor)
+                marched = result[..., phase].astype(np.float64)
+                result[..., phase] = tighten(marched, known, triangles, twins, node, self.refinement)
+        return Table(result, self.beds)
 
     def _solve(self, slowness: Floats, source: tuple[int, int, int]) -> Floats:
         return self.march(np.ascontiguousarray(1 / slowness), source, (1.0, 1.0, 1.0), 2)
 
     def _layers(self, phase: int, z: Floats) -> Floats:
         """The mean slowness of each cell."""
+        if len(self.beds):
+            return bed_profile(self.beds).sample(phase, [z[:1], z[:1], z], self.cell)
         speeds = [(part.vp, part.vs)[phase] for part in (self.velocity, *self.velocity.layer)]
         slowness = np.ones(len(z))
         for layer, step in zip(self.velocity.layer, np.diff(speeds[0] / np.array(speeds)), strict=True):
@@ -156,15 +174,3 @@ def _free_sensor(walls: Floats, source: tuple[int, int, int]) -> float:
     ends = np.sort(np.array([source, rock[distances.argmin()]]), axis=0)
     walls[tuple(slice(low, high + 1) for low, high in ends.T)] = 1.0
     return float(distances.min())
-
-
-def _extend(values: Floats, known: raster.Mask) -> Floats:
-    """Carry the rock's values on into the voids, since cells at a wall, where most events are, need both."""
-    if known.all():
-        return values
-    distance, nearest = ndimage.distance_transform_edt(~known, return_indices=True)  # pyright: ignore
-    last = np.reshape(known.shape, (3, 1, 1, 1)) - 1
-    mirror = tuple(np.clip(2 * nearest - np.indices(known.shape), 0, last))
-    edge = values[tuple(nearest)]
-    trend = np.where(known[mirror], edge - values[mirror], 0) * 2 / np.maximum(distance, 2)
-    return edge + np.clip(trend, -0.1 * edge, 0.1 * edge)

@@ -27,6 +27,15 @@ LAYERS = LAYER_COUNT + 1  # each layer's top, and its P and S slowness as multip
 Tables = NDArray[np.float32]
 
 
+class Table(NamedTuple):
+    """What the solver finds for one sensor."""
+
+    ratios: Tables
+    """Shape (x, y, z, phases)."""
+    beds: Floats
+    """A velocity file's layers, which the ratios refer to, as in `Medium.parameters`; often no rows."""
+
+
 class Medium(NamedTuple):
     """One type for every model, so that each kernel is compiled once."""
 

@@ -36,18 +36,17 @@ def build_medium(site: Site) -> Medium:
         ).tolist()
     layers[:, 1:] = (vp / velocity.vp_scale, vs / velocity.vs_scale) / layers[:, 1:]
 
-    kind = LAYERED if velocity.layer else HOMOGENEOUS
-    parameters = np.concatenate([np.zeros(LAYERS), layers.ravel()])
-    parameters[LAYER_COUNT] = len(layers)
-    tables = np.zeros(0, np.float32)
+    head, corners, tables = np.zeros(LAYERS), [], np.zeros(0, np.float32)
     if velocity.gridded:
         from .tables import load_tables
 
-        lattice, stack = load_tables(site)
-        kind |= GRIDDED
-        parameters[SPACING], parameters[SHAPE : SHAPE + 4] = lattice.spacing, stack.shape[1:]
-        parameters = np.concatenate([parameters, *(lattice.corner(sensor) for sensor in site.positions)])
-        tables = stack.reshape(-1)
+        lattice, stack, beds = load_tables(site)
+        layers = beds if len(beds) else layers
+        head[SPACING], head[SHAPE : SHAPE + 4] = lattice.spacing, stack.shape[1:]
+        corners, tables = [lattice.corner(sensor) for sensor in site.positions], stack.reshape(-1)
+    head[LAYER_COUNT] = len(layers)
+    kind = (LAYERED if len(layers) > 1 else HOMOGENEOUS) | (GRIDDED if velocity.gridded else 0)
+    parameters = np.concatenate([head, layers.ravel(), *corners])
     return with_anisotropy(
         Medium(kind, site.positions, vp, vs, delays, parameters, tables), velocity.anisotropy
     )

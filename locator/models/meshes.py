@@ -27,14 +27,22 @@ class Mesh(NamedTuple):
         """Each triangle's three edges, lower vertex first: shape (3 * triangles, 2)."""
         return np.sort(self.faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
 
+    def twins(self) -> Ints:
+        """For each row of `edges`, the row of the same edge in the triangle beyond it."""
+        order = np.lexsort(self.edges().T)
+        twins = np.empty_like(order)
+        twins[order] = order.reshape(-1, 2)[:, ::-1].ravel()  # the surface is closed, so edges come in pairs
+        return twins
+
     def folds(self, degrees: float) -> Ints:
         """The edges at which the surface turns by more than this angle, shape (edges, 2)."""
         edges, third = self.edges(), self.faces[:, [2, 0, 1]].ravel()
         start = self.vertices[edges[:, 0]]
         normals = np.cross(self.vertices[edges[:, 1]] - start, self.vertices[third] - start)
         normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
-        order = np.lexsort(edges.T)
-        one, other = order[::2], order[1::2]  # the surface is closed, so the edges come in pairs
+        twins = self.twins()
+        one = np.flatnonzero(twins > np.arange(len(twins)))
+        other = twins[one]
         return edges[one][-np.sum(normals[one] * normals[other], axis=1) < np.cos(np.radians(degrees))]
 
 

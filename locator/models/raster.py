@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ...core.arrays import Floats, Ints
 
 Mask = NDArray[np.bool_]
 Shape = tuple[int, int, int]
 
-_NUDGE = np.array([1.3e-6, 2.9e-6, 0.7e-6]) * np.pi  # keeps grid lines off the edges of drawn shapes
+NUDGE = np.array([1.3e-6, 2.9e-6, 0.7e-6]) * np.pi  # keeps grid lines off the edges of drawn shapes
 _TOUCHING = 1e-3
 
 
@@ -40,7 +41,7 @@ def chords(triangles: Floats, bodies: Ints, shape: Shape) -> Sequence[Chords]:
     result = []
     for axis in range(3):
         u, v = (axis + 1) % 3, (axis + 2) % 3
-        face, i, j, place = _crossings((triangles + _NUDGE)[:, :, [u, v, axis]], shape[u], shape[v])
+        face, i, j, place = _crossings((triangles + NUDGE)[:, :, [u, v, axis]], shape[u], shape[v])
         base = i * strides[u] + j * strides[v]
         order = np.lexsort((place, base, bodies[face]))
         base, place, body = base[order], place[order], bodies[face][order]
@@ -126,9 +127,21 @@ def beside(segments: Floats, shape: Shape) -> Mask:
     steps = np.ceil(2 * (last - first) * np.linalg.norm(run, axis=1)).astype(np.int64)
     owner, rank = _repeat(steps)
     along = first[owner] + (last - first)[owner] * (rank + 0.5) / steps[owner]
-    cells = np.floor(start[owner] + along[:, None] * run[owner] + _NUDGE).astype(np.int64)
+    cells = np.floor(start[owner] + along[:, None] * run[owner] + NUDGE).astype(np.int64)
     mask = np.zeros(shape, bool)
     for corner in np.ndindex(2, 2, 2):
         nodes = cells + corner
         mask[tuple(nodes[((nodes >= 0) & (nodes < shape)).all(axis=1)].T)] = True
     return mask
+
+
+def extend(values: Floats, known: Mask) -> Floats:
+    """Carry the rock's values on into the voids, since cells at a wall, where most events are, need both."""
+    if known.all():
+        return values
+    distance, nearest = ndimage.distance_transform_edt(~known, return_indices=True)  # pyright: ignore
+    last = np.reshape(known.shape, (3, 1, 1, 1)) - 1
+    mirror = tuple(np.clip(2 * nearest - np.indices(known.shape), 0, last))
+    edge = values[tuple(nearest)]
+    trend = np.where(known[mirror], edge - values[mirror], 0) * 2 / np.maximum(distance, 2)
+    return edge + np.clip(trend, -0.1 * edge, 0.1 * edge)

@@ -18,11 +18,11 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.site import Site
 from .lattice import Lattice
-from .layout import Tables
+from .layout import Table
 
 log = logging.getLogger(__name__)
 
-FORMAT = 1  # raise it whenever the solver would give other numbers
+FORMAT = 2  # raise it whenever the solver would give other numbers
 SUFFIX = ".stopewatch-table"
 KEPT_SECONDS = 30 * 86400
 
@@ -85,9 +85,10 @@ def writable(folder: Path, needed: int) -> Iterator[Path]:
         yield Path(spare)
 
 
-def write_table(path: Path, table: Tables) -> None:
-    """A checksum and then the values. A reader sees the whole file or none."""
-    data = table.astype("<f4").tobytes()
+def write_table(path: Path, table: Table) -> None:
+    """A checksum, the number of beds, the beds and the ratios. A reader sees the whole file or none."""
+    data = np.append(len(table.beds), table.beds).astype("<f8").tobytes()
+    data += table.ratios.astype("<f4").tobytes()
     partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
     try:
         partial.write_bytes(_checksum(path, data) + data)
@@ -96,7 +97,7 @@ def write_table(path: Path, table: Tables) -> None:
         partial.unlink(missing_ok=True)
 
 
-def read_table(path: Path, lattice: Lattice) -> Tables | None:
+def read_table(path: Path, lattice: Lattice) -> Table | None:
     """None if the file is missing or damaged."""
     try:
         content = memoryview(path.read_bytes())
@@ -107,7 +108,9 @@ def read_table(path: Path, lattice: Lattice) -> Tables | None:
         return None
     with contextlib.suppress(OSError):
         os.utime(path)
-    return np.frombuffer(content[32:], "<f4").reshape(*lattice.shape, -1)
+    end = 40 + 24 * int(np.frombuffer(content[32:40], "<f8")[0])
+    beds = np.frombuffer(content[40:end], "<f8").reshape(-1, 3).copy()
+    return Table(np.frombuffer(content[end:], "<f4").reshape(*lattice.shape, -1), beds)
 
 
 def _checksum(path: Path, data: bytes | memoryview) -> bytes:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.site import Site
 from .lattice import Lattice, plan_lattice
@@ -21,22 +22,23 @@ from .table_cache import cache_folder, read_table, table_names, writable
 log = logging.getLogger(__name__)
 
 
-def load_tables(site: Site) -> tuple[Lattice, Tables]:
-    """The tables have shape (sensors, x, y, z, phases)."""
+def load_tables(site: Site) -> tuple[Lattice, Tables, Floats]:
+    """The tables have shape (sensors, x, y, z, phases). Last come the beds that they refer to."""
     lattice = plan_lattice(site)
     names, folder = table_names(site, lattice), cache_folder(site)
     stack: Tables | None = None
+    beds = np.zeros((0, 3))
 
     def fetch(rows: list[int], source: Path) -> list[int]:
-        nonlocal stack
+        nonlocal stack, beds
         missing = []
         for row in rows:
             if (table := read_table(source / names[row], lattice)) is None:
                 missing.append(row)
                 continue
             if stack is None:
-                stack = np.empty((len(names), *table.shape), np.float32)
-            stack[row] = table
+                stack = np.empty((len(names), *table.ratios.shape), np.float32)
+            stack[row], beds = table
         return missing
 
     if missing := fetch(list(range(len(names))), folder):
@@ -52,7 +54,7 @@ def load_tables(site: Site) -> tuple[Lattice, Tables]:
             raise InputError("a file of the velocity model changed while it was being read", site.path)
     if missing or stack is None:
         raise InputError("solved travel times could not be read back", folder)
-    return lattice, stack
+    return lattice, stack, beds
 
 
 def _solve_elsewhere(site: Site, lattice: Lattice, paths: dict[int, Path]) -> None:

@@ -13,6 +13,9 @@ from ...core.errors import InputError
 
 _NEEDED = ("x", "y", "z", "vp")
 _SAMPLES = 16  # across a cell
+# A face is where slowness changes by _STEP within a cell, _ABRUPT times as much as over the cells next to it.
+_STEP, _ABRUPT = 0.01, 4.0
+_MOST_FACES = 8  # each makes every ray dearer
 
 
 class VelocityGrid(NamedTuple):
@@ -31,6 +34,44 @@ class VelocityGrid(NamedTuple):
             np.add.at(weights, (rows, below + 1), place - below)
             values = np.tensordot(values, weights[:, :-1] / _SAMPLES, (0, 1))
         return values
+
+    def beds(self, cell: float) -> Floats:
+        """The flat layers between steps that are too sharp for this cell and run through most of the model.
+
+        From the top down, rows of the top and the P and S slowness; none if there is no such step.
+        """
+        z = self.axes[2]
+        if len(z) == 1:
+            return np.zeros((0, 3))
+        # The median change, not the change of the median, in which a dipping face would look flat.
+        rises = [np.median(np.diff(np.log(values)), axis=(0, 1)) for values in self.slowness]
+        middles, strength = (z[1:] + z[:-1]) / 2, np.zeros(len(z) - 1)
+        for rise in rises:
+            levels = np.interp(middles[:, None] + cell * np.arange(-1.5, 2), z, np.append(0, np.cumsum(rise)))
+            below, across, above = np.abs(np.diff(levels)).T
+            sharp = (across > _STEP) & (across > _ABRUPT * np.maximum(below, above))
+            strength = np.maximum(strength, sharp * np.abs(rise))
+        faces: list[float] = []
+        for k in np.argsort(-strength)[: np.count_nonzero(strength > _STEP)]:
+            if len(faces) < _MOST_FACES and all(abs(middles[k] - face) > cell for face in faces):
+                faces.append(float(middles[k]))
+        if not faces:
+            return np.zeros((0, 3))
+        tops = np.array([np.inf, *sorted(faces, reverse=True)])
+        bed = np.sum(z[:, None] <= tops, axis=1) - 1
+        slowness = [
+            [np.median(values[..., bed == k]) for k in range(len(tops))]
+            for values in (self.slowness[0], self.slowness[-1])
+        ]
+        return np.column_stack([tops, *slowness])
+
+
+def bed_profile(beds: Floats) -> VelocityGrid:
+    """The grid that holds these beds and nothing else."""
+    z = np.repeat(beds[:0:-1, 0], 2)
+    z[1::2] = np.nextafter(z[1::2], np.inf)
+    columns = np.repeat(beds[::-1, 1:], 2, axis=0)[1:-1].T
+    return VelocityGrid([np.zeros(1), np.zeros(1), z], [column.reshape(1, 1, -1) for column in columns])
 
 
 def read_velocity_grid(path: Path, vp: float, vs: float) -> VelocityGrid:

@@ -6,6 +6,7 @@ from stopewatch.core.blocks import Block
 from stopewatch.locator import Locator
 from stopewatch.locator.models import build_medium, curvature, tables, times_and_gradients, travel_times
 from stopewatch.locator.models.eikonal import Solver
+from stopewatch.locator.models.layout import LAYERED
 from stopewatch.locator.models.table_cache import write_table
 from stopewatch.service.pipeline import Pipeline
 from support.rock import CUBE, LAYERS, TILTED, VP, VS, picks_of, round_sphere, shell, site_at, write_sphere
@@ -66,27 +67,49 @@ def test_layers_with_a_void_keep_their_closed_form_away_from_its_shadow(build):
     assert ratio[lit] == pytest.approx(1, abs=0.005)
 
 
-def test_layers_from_a_velocity_file_match_the_closed_form(build, tmp_path):
-    grid = write_grid(tmp_path / "v.npz", [45.3, 45.301], [6400, VP])
-    medium = build([SENSOR], 2.5, grid)
-    exact = travel_times(build_medium(site_at([SENSOR], layer=[{"top": 45.3, "vp": 6400, "vs": VS}])), POINTS)
-    far = (DISTANCE > 5 * 2.5) & (
-        np.abs(POINTS[:, 2] - 45.3) > 2.5
-    )  # a table rounds off the kink at the face
-    assert travel_times(medium, POINTS)[far, 0, 0] == pytest.approx(exact[far, 0, 0], rel=0.005)
+def test_layers_from_a_velocity_file_match_the_closed_form_with_their_head_waves(build, tmp_path):
+    layers = [{"top": 61.3, "vp": 7000, "vs": 3600}, {"top": 20.9, "vp": 5000, "vs": 3000}]
+    speeds = np.repeat([[5000, 7000, VP], [3000, 3600, VS]], 2, axis=1)[:, 1:-1]
+    grid = write_grid(tmp_path / "v.npz", [20.899, 20.901, 61.299, 61.301], *speeds)
+    exact = travel_times(build_medium(site_at([SENSOR], layer=layers)), POINTS)
+    assert travel_times(build([SENSOR], 8.0, grid), POINTS) == pytest.approx(exact, rel=1e-4)
+
+
+def test_what_a_file_has_besides_its_layers_goes_through_the_grid(build, tmp_path):
+    vp = np.array([[7000, VP], [7000, VP], [3500, VP / 2], [3500, VP / 2], [7000, VP], [7000, VP]])
+    x, z = [0, 39.99, 40.01, 59.99, 60.01, 100], [10.299, 10.301]
+    np.savez(path := tmp_path / "v.npz", x=x, y=[0], z=z, vp=vp[:, None])
+    medium = build([[10, 50, 90]], grid={"file": str(path)})
+    assert medium.kind & LAYERED
+    assert travel_times(medium, np.array([[90, 50, 90.0]]))[0, 0, 0] * VP == pytest.approx(100, rel=0.005)
 
 
 def test_rays_go_round_a_spherical_void(build, tmp_path):
-    medium = build(
-        [SENSOR], 2.5, void=[{"name": "a", "mesh": write_sphere(tmp_path / "a.stl", CENTRE, RADIUS)}]
-    )
-    gap = np.linalg.norm(POINTS - CENTRE, axis=1) - RADIUS
-    exact = round_sphere(SENSOR, POINTS[gap > 0], CENTRE, RADIUS)
-    error = np.abs(travel_times(medium, POINTS[gap > 0])[:, 0, 0] * VP / exact - 1)
-    assert (exact / DISTANCE[gap > 0]).max() > 1.15
-    assert error[gap[gap > 0] > 5 * 2.5].max() < 0.005
-    assert np.percentile(error, 99) < 0.005
-    assert error.max() < 0.015
+    void = [{"name": "a", "mesh": write_sphere(tmp_path / "a.stl", CENTRE, RADIUS)}]
+    medium = build([SENSOR], 2.0, {"refinement": 1}, void=void)
+    rock = np.linalg.norm(POINTS - CENTRE, axis=1) > RADIUS
+    exact = round_sphere(SENSOR, POINTS[rock], CENTRE, RADIUS)
+    error = travel_times(medium, POINTS[rock])[:, 0, 0] * VP - exact
+    assert (exact / DISTANCE[rock]).max() > 1.15
+    assert np.abs(error / exact).max() < 0.005
+    assert abs(np.median(error[exact > DISTANCE[rock] + 0.5])) < 0.015
+
+
+@pytest.mark.parametrize("sensor", [[20, 20, 30], [40, 20, 30], [40.01, 20, 30]], ids=["off", "on", "behind"])
+def test_rays_over_a_stopes_edges_are_straight_when_unfolded_from_a_sensor_off_or_on_its_wall(build, sensor):
+    medium = build([sensor], void=[{"name": "a", "box": [[40, 60], [-200, 300], [-200, 55]]}])
+    points = POINTS[(POINTS[:, 0] > 68) & (POINTS[:, 2] < 48)]
+    across = np.hypot(40 - sensor[0], 25) + 20 + np.hypot(points[:, 0] - 60, points[:, 2] - 55)
+    exact = np.hypot(across, points[:, 1] - 20)
+    assert travel_times(medium, points)[:, 0, 0] * VP == pytest.approx(exact, rel=0.002)
+
+
+def test_a_taut_ray_through_a_second_void_is_not_believed(build):
+    boxes = [[[30, 45], [-200, 300], [-200, 55]], [[60, 75], [-200, 300], [35, 95]]]
+    medium = build([[10, 50, 30]], void=[{"name": str(k), "box": box} for k, box in enumerate(boxes)])
+    path = np.array([[10, 30], [30, 55], [45, 55], [60, 35], [90, 30]])  # over the first, under the second
+    time = travel_times(medium, np.array([[90, 50, 30.0]]))[0, 0, 0]
+    assert 0 <= time * VP - np.linalg.norm(np.diff(path, axis=0), axis=1).sum() < 2.5  # through it, -3.9
 
 
 @pytest.mark.parametrize("x", [50.3, 51.1])
@@ -94,7 +117,7 @@ def test_a_stope_thinner_than_a_cell_still_blocks(build, x):
     medium = build([[30, 30, 50]], void=[{"name": "reef", "box": [[x, x + 0.3], [-50, 70], [-50, 150]]}])
     times = travel_times(medium, np.array([[70, 30, 50], [45, 30, 50.0]]))[:, 0, 0]
     detour, direct = times * VP
-    assert 0 < detour - 2 * np.hypot(20, 40) < 2 * 4.0  # it acts up to a cell wider than it is
+    assert detour == pytest.approx(np.hypot(x - 30, 40) + 0.3 + np.hypot(69.7 - x, 40), rel=0.005)
     assert direct == pytest.approx(15, rel=1e-4)
 
 
@@ -147,7 +170,8 @@ def test_a_tables_gradient_is_that_of_its_times_even_beyond_its_edge(build):
 
 
 def test_sources_round_a_void_are_located_four_times_better_than_with_straight_rays(build, tmp_path):
-    medium = build(shell(10), void=[{"name": "a", "mesh": write_sphere(tmp_path / "a.obj", CENTRE, 30)}])
+    void = [{"name": "a", "mesh": write_sphere(tmp_path / "a.obj", CENTRE, 30)}]
+    medium = build(shell(10), 5.0, {"refinement": 1}, void=void)
     gap = np.linalg.norm(POINTS - CENTRE, axis=1) - 30
     sources = POINTS[(gap > 0) & (gap < 10)][:40]
     paths = np.array([round_sphere(sensor, sources, CENTRE, 30) for sensor in build.site.positions]).T

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from stopewatch.core.errors import InputError
-from stopewatch.locator.models.velocity_file import read_velocity_grid
+from stopewatch.locator.models.velocity_file import VelocityGrid, read_velocity_grid
 
 
 def test_a_block_model_in_any_order_is_interpolated_and_its_gaps_take_the_sites_velocity(tmp_path):
@@ -38,3 +38,19 @@ def test_bad_arrays_are_refused(tmp_path):
     path.write_text("x,y,z")
     with pytest.raises(InputError, match="not an NPZ"):
         read_velocity_grid(path, 5800, 3400)
+
+
+def test_only_sharp_flat_steps_make_beds():
+    x, z = np.arange(0, 100.0, 5), np.arange(0, 100, 0.5)
+
+    def beds(slowness, cell=1.0):
+        values = np.broadcast_to(slowness, (len(x), len(z)))[:, None]
+        return VelocityGrid([x, np.zeros(1), z], [values]).beds(cell)
+
+    step = np.where(z > 40, 1.0, 0.8)
+    assert beds(step).tolist() == [[np.inf, 1, 1], [40.25, 0.8, 0.8]]
+    assert beds(np.where(x[:, None] < 20, 1.3, step))[1:].tolist() == [[40.25, 0.8, 0.8]]
+    assert not len(beds(step, cell=0.1))  # the solver resolves it
+    assert not len(beds(np.exp(z / 30)))
+    assert not len(beds(np.where(z > 30 + x[:, None] / 4, 1.0, 0.8)))
+    assert len(beds(1 + z // 5 % 2 / 5)) == 9
