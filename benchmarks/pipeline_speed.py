@@ -34,9 +34,9 @@ def times_real_time(case: Path) -> float:
 
 
 def simulated(channels: int, seconds: int, *, traced: bool = False) -> float:
-    """CPU seconds in the pipeline, or with `traced` the mean of the bytes held over the last ten seconds."""
+    """CPU seconds in the pipeline, or with `traced` the most bytes that were held at once."""
     mine = SimulatedMine(1, channels=channels, event_rate=2)
-    pipeline, spent, held = Pipeline(mine.site), 0.0, []
+    pipeline, spent = Pipeline(mine.site), 0.0
     if traced:
         tracemalloc.start()
     for start in range(mine.start, mine.start + seconds * SECOND, SECOND // 2):
@@ -44,9 +44,9 @@ def simulated(channels: int, seconds: int, *, traced: bool = False) -> float:
         began = time.process_time()
         pipeline.feed(blocks)
         spent += time.process_time() - began
-        held = [*held[-19:], tracemalloc.get_traced_memory()[0]]
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return sum(held) / len(held) if traced else spent
+    return peak if traced else spent
 
 
 def main() -> int:
@@ -60,7 +60,7 @@ def main() -> int:
     short = simulated(24, 20)
     longer, wider = simulated(24, 200) / short, simulated(240, 20) / short
     memory = simulated(24, 200, traced=True) / simulated(24, 20, traced=True)
-    print(f"ten times the length: {longer:.1f} times the time, {memory:.2f} times the memory")
+    print(f"ten times the length: {longer:.1f} times the time, {memory:.2f} times the peak memory")
     print(f"ten times the channels: {wider:.1f} times the time")
     return int(missed or max(longer, wider) > MOST_GROWTH or memory > 1.2)
 

@@ -71,13 +71,12 @@ class Trigger:
 
 @kernel
 def transpose(channels: Singles, out: Singles) -> None:
-    """Turn (lanes, time) into (time, lanes). The count of lanes is a multiple of four."""
-    for lane in range(0, channels.shape[0], 4):
-        a, b, c, d = channels[lane], channels[lane + 1], channels[lane + 2], channels[lane + 3]
-        at = np.uint64(lane)
+    """Turn (lanes, time) into (time, lanes). The count of lanes is a multiple of eight."""
+    for first in range(0, channels.shape[0], 8):
+        base = np.uint64(first)
         for t in range(len(out)):
-            out[t, at], out[t, at + np.uint64(1)] = a[t], b[t]
-            out[t, at + np.uint64(2)], out[t, at + np.uint64(3)] = c[t], d[t]
+            for i in range(8):
+                out[t, base + np.uint64(i)] = channels[base + np.uint64(i), t]
 
 
 @vector_kernel
@@ -104,7 +103,7 @@ def _run(
             phase += 1
             if phase < hop:
                 continue
-            phase, fired, broken = 0, 0, 0
+            phase, news = 0, False
             for i in range(width):
                 sta, old, age = s[STA + i], s[LAG3 + i], s[AGE + i] + f32(1)
                 s[LAG3 + i], s[LAG2 + i], s[LAG1 + i] = s[LAG2 + i], s[LAG1 + i], sta
@@ -118,21 +117,18 @@ def _run(
                 lta += max(gain, long) * (min(old, f32(4) * lta) - lta)
                 lta = coda if age < f32(SETTLE_HOPS) else min(lta, f32(3) * coda)
                 level = threshold * max(lta, coda) * (f32(1) + f32(8) * gain)
-                fires = s[ARMED + i] if sta > level else f32(0)
+                armed = s[ARMED + i]
+                fires = armed * f32(sta > level)
                 rearms = (sta < f32(REARM) * level) & (age >= f32(SETTLE_HOPS))
-                s[ARMED + i] = f32(1) if rearms else s[ARMED + i] - fires
+                s[ARMED + i] = max(f32(rearms), armed - fires)
                 s[QUICK + i], s[CODA + i], s[LTA + i] = quick, coda, lta
                 s[AGE + i], s[FIRED + i] = min(age, f32(4096)), fires
-                fired |= fires > 0
-                broken |= not sta < f32(np.inf)
-            if broken:
-                for i in range(width):
-                    keep = s[STA + i] < f32(np.inf)
+                news |= (fires > 0) | (not sta < f32(np.inf))
+            for i in range(width if news else 0):
+                if not s[STA + i] < f32(np.inf):  # a gap, after which the lane starts afresh
                     for row in range(0, STATE_SIZE, TILE):
-                        s[row + i] = s[row + i] if keep else f32(0)
-            if fired:
-                for i in range(width):
-                    if s[FIRED + i] > 0:
-                        found[count, 0], found[count, 1] = first + t, tile * TILE + i
-                        count += 1
+                        s[row + i] = 0
+                elif s[FIRED + i] > 0:
+                    found[count, 0], found[count, 1] = first + t, tile * TILE + i
+                    count += 1
     return count
