@@ -1,7 +1,7 @@
 """A run of samples from one channel."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from numpy.typing import NDArray
@@ -49,7 +49,8 @@ class Block:
 
     def part(self, first: int, stop: int) -> "Block":
         """The samples from index `first` up to `stop`, sharing this block's memory."""
-        return replace(self, start=self.time_of(first), samples=self.samples[first:stop])
+        start, samples = self.time_of(first), self.samples[first:stop]
+        return Block(self.sensor, self.channel, start, self.rate, samples, self.time_base, self.full_scale)
 
     def between(self, start: int, end: int) -> "Block":
         """The samples from time `start` up to `end`; there may be none."""

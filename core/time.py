@@ -22,6 +22,8 @@ def nanoseconds(seconds: float) -> int:
 
 def sample_time(start: int, index: float, rate: float) -> int:
     """The time of a sample. Exact arithmetic keeps it true to the nanosecond after years of samples."""
+    if type(index) is int and (whole := int(rate)) == rate:  # the usual case, at a third of the cost
+        return int(start) + (2 * index * SECOND + whole) // (2 * whole)
     rate_top, rate_bottom = float(rate).as_integer_ratio()
     top, bottom = float(index).as_integer_ratio()
     divisor = rate_top * bottom

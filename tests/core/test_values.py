@@ -28,9 +28,9 @@ def test_a_leap_second_runs_into_the_next_minute():
     assert parse_time("2016-12-31T23:59:60.5Z") == parse_time("2017-01-01T00:00:00.5Z")
 
 
-@pytest.mark.parametrize("rate", [5999.98, 1e7 / 3])
+@pytest.mark.parametrize("rate", [6000.0, 5999.98, 1e7 / 3])
 def test_sample_times_stay_exact_after_a_year(rate):
-    index = int(rate * 86400 * 365)
+    index = int(rate * 86400 * 365) + 1
     assert sample_time(NOW, index, rate) == NOW + round(index / Fraction(rate) * 10**9)
 
 
