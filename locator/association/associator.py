@@ -1,7 +1,9 @@
 """Works through the picks in steps that are aligned to absolute time."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from .searcher import HISTORY, Candidate, Searcher
 from .wakes import Wake, blanket_wake, wake_of
 from .window import Window, make_window
 
+_ORDER = attrgetter("time", "sensor")
 _SHORTEST_STEP = 5_000_000  # ns; shorter steps would cost more than the work in them
 
 
@@ -86,8 +89,8 @@ class Associator:
         `recorded` gives the seconds after `start` from and until which each sensor could have made a pick.
         """
         ledger, known, due = self._ledger, end + self.reach, (end - start) / SECOND
-        self._early.sort(key=lambda pick: (pick.time, pick.sensor))
-        count = sum(pick.time < known for pick in self._early)
+        self._early.sort(key=_ORDER)
+        count = bisect_left(self._early, known, key=attrgetter("time"))
         self._rates.remember(*ledger.forget(start - self._hindsight), (start - ledger.start) / SECOND)
         ledger.admit(self._early[:count])
         del self._early[:count]
@@ -208,4 +211,4 @@ def _same_within(pick: Pick, sigma: float | None) -> int:
 
 
 def _in_order(picks: Iterable[Pick]) -> tuple[Pick, ...]:
-    return tuple(sorted(picks, key=lambda pick: (pick.time, pick.sensor)))
+    return tuple(sorted(picks, key=_ORDER))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.arrays import Ints
+from ...core.arrays import Floats, Ints
 from .ledger import RATE, SIGMA, SNR, TAKEN, TIME, WAKE
 from .searcher import Searcher
 from .window import CLEAR, Window
@@ -27,9 +27,7 @@ def find_pulses(searcher: Searcher, window: Window, until: float) -> Iterator[tu
     times, sigmas = table[free, TIME], table[free, SIGMA]
     spans = times[needed - 1 :] - times[: len(times) - needed + 1]
     done = -1
-    for first in np.flatnonzero(
-        spans <= _WIDTH * np.minimum(sigmas[: len(spans)], sigmas[needed - 1 :])
-    ).tolist():
+    for first in _crowded(times, sigmas, needed).tolist():
         width = _WIDTH * statistics.median(sigmas[first : first + needed].tolist())
         if first <= done or spans[first] > width or times[first] > until:
             continue
@@ -52,6 +50,17 @@ def find_pulses(searcher: Searcher, window: Window, until: float) -> Iterator[tu
             done = wide_high - 1
             if not _is_equidistant(searcher, window, core, width):
                 yield free[wide_low:wide_high], float(evidence)
+
+
+def _crowded(times: Floats, sigmas: Floats, needed: int) -> Ints:
+    """The picks that begin a cluster far denser than its surroundings. A cheap first test."""
+    widths = _WIDTH * sigmas
+    counts = times.searchsorted(times + widths, "right") - np.arange(len(times))
+    around = times.searchsorted(times + _SURROUND * widths, "right") - times.searchsorted(
+        times - _SURROUND * widths
+    )
+    surprise = counts * (np.log(2 * _SURROUND * counts / around) - 1)  # by Poisson's law
+    return np.flatnonzero((counts >= needed) & (surprise > 0.7 * _CHARGE))
 
 
 def _is_equidistant(searcher: Searcher, window: Window, rows: Ints, width: float) -> bool:
