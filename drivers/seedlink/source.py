@@ -82,6 +82,11 @@ class SeedLinkSource(Source[SeedLinkSettings]):
         self._last: dict[bytes, Packet] = {}
         self._trust_numbers = True
         self._refused: set[str] = set()
+        self._records_read = 1
+
+    def length_of_records(self, blocks: list[Block]) -> float:
+        # A backlog comes as blocks of minutes, which must not excuse a silence as long.
+        return sum(block.samples.size / block.rate for block in blocks if block.rate > 0) / self._records_read
 
     def read(self) -> Generator[list[Block], None, None]:
         settings = self.settings
@@ -162,6 +167,7 @@ class SeedLinkSource(Source[SeedLinkSettings]):
                 return
             if len(self._last) < 10_000:
                 self._last.update({station_of(packet.record): packet for packet in packets})
+            self._records_read = max(len(packets), 1)
             yield self._repeats.drop(blocks)
             if reader.ending:
                 raise ConnectionError(f"the server ended the transfer with {reader.ending!r}")

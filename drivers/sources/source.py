@@ -78,6 +78,8 @@ class Source(ABC, Generic[Keys]):
         self._limits = settings if isinstance(settings, LiveSettings) else None
         self.quiet = self._limits.quiet if self._limits else 0.0
         """Seconds without samples that are no cause for alarm."""
+        self.record_length = 0.0
+        """The time that one record covers, s: samples may come this seldom."""
         self._guard = FutureGuard(self._limits.max_ahead) if self._limits else None
         self._last_heard = 0.0
         self._failing = False
@@ -95,6 +97,10 @@ class Source(ABC, Generic[Keys]):
         if self._failing:
             log.info("source %s: connected", self.name)
             self._failing = False
+
+    def length_of_records(self, blocks: list[Block]) -> float:
+        """Of those that `read` has just yielded, s. A driver that joins records into blocks overrides it."""
+        return max((block.samples.size / block.rate for block in blocks if block.rate > 0), default=0.0)
 
     def batches(self, stop: threading.Event) -> Iterator[list[Block]]:
         """Blocks as they come, and an empty list when none have. Ends on `stop` or at the end of a file."""
@@ -166,6 +172,7 @@ class Source(ABC, Generic[Keys]):
             for blocks in stream:
                 if blocks:
                     self.heard()
+                    self.record_length = self.length_of_records(blocks)
                     if blocks := self._not_from_the_future(blocks):
                         yield blocks
                     self._last_heard = time.monotonic()  # waiting for the consumer is not a stall

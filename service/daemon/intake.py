@@ -34,8 +34,6 @@ class Intake(Worker):
         self.samples = 0
         self.exhausted = False
         """It was a file, and has been read to its end."""
-        self.record_length = 0.0
-        """The longest block in the last batch, s."""
         self._heard = time.monotonic()
 
     @property
@@ -62,7 +60,6 @@ class Intake(Worker):
         self._heard = time.monotonic()
         count = sum(block.samples.size for block in blocks)
         self.samples += count
-        self.record_length = max((b.samples.size / b.rate for b in blocks if b.rate > 0), default=0.0)
         batch = Batch(blocks, self._heard)
         while not self._inbox.put(batch, max(count, _LEAST_WEIGHT), 0.2) and not self.finishing.is_set():
             self.beat()  # a full inbox is the detector's stall, and no outage

@@ -42,7 +42,7 @@ class Troubles:
 
 def allowed_silence(intake: Intake, outage: float) -> float:
     """Long records come seldom, s."""
-    return max(outage, intake.source.quiet, 3 * min(intake.record_length, 3600.0))
+    return max(outage, intake.source.quiet, 3 * min(intake.source.record_length, 3600.0))
 
 
 def check_sources(intakes: Sequence[Intake], outage: float, standing: Iterable[Alarm]) -> Iterator[Finding]:
