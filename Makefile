@@ -4,6 +4,9 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
 STAGES := core drivers picker locator analysis service
 
+# Bytecode is written as modules are first used, which is quicker than compiling all of them at install.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint docs clean
 
 demo: $(VENV)/.run $(VENV)/.kernels
