@@ -28,16 +28,26 @@ def encode_blocks(blocks: Iterable[Block], version: int = 3, record_length: int 
 
     Raises InputError for a name or rate that version 2 cannot hold.
     """
-    return b"".join(record for _, record in encode_records(blocks, version, record_length))
+    if version == 2:
+        return b"".join(record for _, record in encode_records(blocks, version, record_length))
+    return bytes(_records_3(blocks, record_length)[0])
 
 
 def encode_records(blocks: Iterable[Block], version: int, record_length: int) -> list[tuple[Block, bytes]]:
     """Each record, with the block that it is part of."""
-    blocks = [block for block in blocks if len(block.samples)]
     if version == 2:
-        return [(block, record) for block in blocks for record in _records_2(block, record_length)]
+        filled = (block for block in blocks if len(block.samples))
+        return [(block, record) for block in filled for record in _records_2(block, record_length)]
+    data, owners, lengths = _records_3(blocks, record_length)
+    view, edges = memoryview(data), pairwise(accumulate(lengths, initial=0))
+    return [(block, bytes(view[start:stop])) for block, (start, stop) in zip(owners, edges, strict=True)]
+
+
+def _records_3(blocks: Iterable[Block], record_length: int) -> tuple[bytearray, list[Block], list[int]]:
+    """The records end to end, and each one's block and length."""
     from .packing import write_checksums  # Numba takes half a second to import
 
+    blocks = [block for block in blocks if len(block.samples)]
     owners, parts, lengths = [], [], []
     for block, name, extra, first, count, encoding, payload in _payloads_3(blocks, record_length):
         seconds, nanosecond = divmod(block.time_of(first), SECOND)
@@ -54,8 +64,7 @@ def encode_records(blocks: Iterable[Block], version: int, record_length: int) ->
         lengths.append(_HEADER_3.size + sum(sizes))
     data = bytearray().join(parts)
     write_checksums(np.frombuffer(data, np.uint8), np.array(lengths, np.int64))
-    view, edges = memoryview(data), pairwise(accumulate(lengths, initial=0))
-    return [(block, bytes(view[start:stop])) for block, (start, stop) in zip(owners, edges, strict=True)]
+    return data, owners, lengths
 
 
 def _payloads_3(
@@ -81,7 +90,7 @@ def _payloads_3(
     for span, *row in records[: pack_steim2(samples, spans.reshape(-1, 3), words, records)].tolist():
         rows[span].append(row)
         used = row[-1]
-    frames = memoryview(words[:used].astype(">u4").tobytes())
+    frames = words[:used].astype(">u4").view(np.uint8).data
     for block, (name, extra), array, room, packed in zip(blocks, labels, arrays, rooms, rows, strict=True):
         for first, count, begin, end in packed:
             yield block, name, extra, first, count, DataEncoding.STEIM2, frames[4 * begin : 4 * end]

@@ -36,6 +36,7 @@ def command(site_file: Path) -> None:
     # A commit gives up the interpreter's lock dozens of times, and waits this long for it each time.
     sys.setswitchinterval(0.001)
     gc.freeze()  # or each full collection pauses every thread to walk the libraries' objects
+    gc.set_threshold(20_000)  # one batch makes thousands of short-lived blocks and packets
     status = daemon.run()
     if threading.active_count() > 1:
         # A thread that is still in the compiler or a dead connection could hang the interpreter's own exit.

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _QUEUED_SAMPLES = 32_000_000
 _FILE_SAMPLES, _FILE_SECONDS = 8_000_000, 30.0  # an archive file is cut at whichever comes first
+_RECORD_LENGTH = 16384  # most channels of an event then take one record, and each costs Python time
 
 
 class Parcel(NamedTuple):
@@ -125,7 +126,7 @@ class Filer(Worker):
             if self._disks.room(self.shelf.root) < 1:
                 self.dropped += 1
             elif not parcel.path.exists():
-                self.shelf.write(parcel.path, encode_blocks(join_blocks(parcel.blocks)))
+                self.shelf.write(parcel.path, encode_blocks(join_blocks(parcel.blocks), 3, _RECORD_LENGTH))
         except (OSError, InputError, OverflowError) as error:
             self.dropped += 1
             cause = f"cannot write {parcel.path}: {getattr(error, 'strerror', None) or error}"
