@@ -9,9 +9,10 @@ from ...core.site import Site
 from ..models import Medium
 from .districts import build_districts
 from .fit import fit
+from .ledger import COLUMNS
 from .scales import Scales
 from .search import make_space, search
-from .window import EVIDENCE, SCATTER, Rules, Window, make_trial
+from .window import EVIDENCE, SCATTER, STATE, Rules, Window, make_trial, make_window
 
 HISTORY = 8
 """Reaches of picks that tell a sensor's rate. An event is expected about once in that time."""
@@ -56,6 +57,11 @@ class Searcher:
         self._medium, self._districts = medium, build_districts(site, medium, tolerance)
         self._trial, self._space = make_trial(len(site.sensors)), make_space(self._districts)
         self._everyone = np.arange(len(site.sensors))
+        # Only a busy moment needs a second fit, and that is no time to load its compiled code.
+        nothing = make_window(
+            np.zeros((0, COLUMNS)), np.zeros(0, np.int64), np.zeros((len(site.sensors), 2)), 1.0
+        )
+        self.refit(nothing, np.array([*site.positions[0], *np.zeros(STATE - 3)]))
 
     def first(self, window: Window, anchors: Ints) -> tuple[int, Candidate | None]:
         """Try anchors until one gives a candidate. Returns how many were tried, and the candidate."""
