@@ -1,4 +1,7 @@
-"""Names for the array and coordinate types that the stages pass around."""
+"""The array and coordinate types that the stages pass around."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +10,14 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Point = tuple[float, float, float]
 """Metres in the mine grid: x east, y north, z up."""
+
+
+def end_to_end(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """A copy of runs of samples, joined.
+
+    np.concatenate gives up the interpreter's lock for each part, and a busy daemon waits to get it back.
+    """
+    kind = parts[0].dtype
+    if all(part.dtype == kind and part.flags.c_contiguous for part in parts):
+        return np.frombuffer(bytearray().join([part.data for part in parts]), kind)
+    return np.concatenate(parts)

@@ -10,7 +10,7 @@ FILL, FLAT, UNDECIDED = 0, 1, 2
 _ZERO_PADDING = 32  # samples; a channel that falls to zero from well above its last bit has been padded
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)  # over in microseconds: less than getting the interpreter's lock back would take
 def next_blank(samples: NDArray[Any], first: int, flat_samples: int, step: float) -> tuple[int, int, int]:
     """The start, stop and kind of the first blank from `first` on.
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...core.arrays import end_to_end
 from ...core.blocks import Block
 from ...core.time import SECOND, sample_time
 from .counts import ChannelCounts
@@ -29,7 +30,7 @@ class Cleaner:
             samples = samples.astype(np.int32 if np.can_cast(samples.dtype, np.int32) else np.float64)
         if self.tail is not None:
             index -= len(self.tail.samples)
-            samples, self.tail = np.concatenate((self.tail.samples, samples)), None
+            samples, self.tail = end_to_end((self.tail.samples, samples)), None
         elif not (samples.flags.c_contiguous and samples.flags.writeable and samples.flags.aligned):
             samples = samples.copy()  # each other layout would be compiled anew
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ...core.arrays import end_to_end
 from ...core.blocks import Block, ChannelKey
 from ...core.time import SECOND
 
@@ -54,7 +55,7 @@ class Archive:
 def _joined(head: Block, newest_first: list[np.ndarray], start: int) -> Block:
     """One block from a run's parts, of which the oldest is of `head`, without what lies before `start`."""
     first = head.index_of(start)
-    samples = np.concatenate([newest_first[-1][first:], *newest_first[-2::-1]])
+    samples = end_to_end([newest_first[-1][first:], *newest_first[-2::-1]])
     return Block(
         head.sensor, head.channel, head.time_of(first), head.rate, samples, head.time_base, head.full_scale
     )

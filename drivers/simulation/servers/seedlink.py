@@ -62,13 +62,18 @@ class SeedLinkServer(Simulator):
             self._next = first + len(self._ring)
 
     def publish(self, blocks: list[Block]) -> None:
+        self.offer(self.pack(blocks))
+
+    def pack(self, blocks: list[Block]) -> list[Stored]:
         # The block's times stand for each record's: a request by time gets a little more than it asked.
-        packets = [
+        return [
             Stored(
                 block.key, block.start, block.start + round(len(block.samples) * SECOND / block.rate), record
             )
             for block, record in encode_records(blocks, self.miniseed, self.record_length)
         ]
+
+    def offer(self, packets: list[Stored]) -> None:
         with self._news:
             self._ring += packets
             self._next += len(packets)
