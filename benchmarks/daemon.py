@@ -3,11 +3,12 @@
     python benchmarks/daemon.py [--channels 256 ...] [--seconds 300]
 
 Prints a JSON line for each number of channels, and exits 1 if one is not held. Needs Linux, for /proc. The
-simulator runs on the same machine and takes its share of it.
+records are made beforehand, as a digitizer's would be on another processor; they take about 2 GB.
 """
 
 import argparse
 import bisect
+import gc
 import json
 import math
 import socket
@@ -17,8 +18,10 @@ import tempfile
 import threading
 import time
 import urllib.request
-from collections import Counter
+from collections import Counter, deque
 from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -28,21 +31,29 @@ from prometheus_client.parser import text_string_to_metric_families
 from stopewatch.core.blocks import Block
 from stopewatch.core.time import SECOND, parse_time
 from stopewatch.drivers.simulation import SeedLinkServer, SimulatedMine, TrueSource
+from stopewatch.drivers.simulation.servers.seedlink_session import Stored
 
 LEAD_IN, LEAD_OUT = 8, 2
 """Seconds round the measured ones. At its start the daemon waits 5 s for channels it has not heard yet."""
 
 
 class TimedServer(SeedLinkServer):
-    """Notes when each tenth of a second of samples became available."""
+    """Plays records that it has made beforehand, and notes when each tenth of a second became available."""
 
-    def __init__(self, mine: SimulatedMine, **options: Any) -> None:
-        super().__init__(mine, **options)
+    def __init__(self, mine: SimulatedMine, duration: int, **options: Any) -> None:
+        super().__init__(mine, duration=duration, **options)
+        self._packed: deque[list[Stored]] = deque()
+        outline = []
+        for end, blocks in islice(self.signal.steps(self.step), round(duration / self.step)):
+            self._packed.append(self.pack(blocks))
+            outline.append((end, [replace(b, samples=np.broadcast_to(0, b.samples.shape)) for b in blocks]))
+        self.signal = replace(self.signal, steps=lambda _: iter(outline))
+        gc.freeze()  # or collections over millions of packets would delay the subscriber's clock
         self.ends: list[int] = []
         self.offered: list[float] = []
 
     def publish(self, blocks: list[Block]) -> None:
-        super().publish(blocks)
+        self.offer(self._packed.popleft())
         self.offered.append(time.monotonic())
         self.ends.append(blocks[0].end)
 

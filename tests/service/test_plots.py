@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from stopewatch.core.errors import InputError
 from stopewatch.core.events import Event
 from stopewatch.core.origins import Origin
