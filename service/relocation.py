@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ..core.events import Event
 from ..core.picks import Arrival
-from ..locator import Locator
+from .pipeline.origins import make_locator
 from .store import Store
 
 # What the pipeline knew of the data stays true wherever the event is put.
@@ -17,7 +17,7 @@ KEPT_FLAGS, KEPT_DETAILS = ("mixed_time_bases",), ("needed_until",)
 class Relocation:
     def __init__(self, store: Store, method: str = "auto", dry_run: bool = False) -> None:
         self.store, self.method, self.dry_run = store, method, dry_run
-        self.locator = Locator(store.site)
+        self.locator = make_locator(store.site, None)
         self.counts: Counter[str] = Counter()
         self.shifts: list[float] = []
         """How far each event moved that has a point before and after, m."""
