@@ -1,12 +1,12 @@
 """Writes a simulated site as a user would."""
 
 import csv
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ...core.site import Site
+from ...core.toml_text import document
 
 _MARK = (
     "# A simulated mine. `stopewatch simulate --write-site` overwrites a file that starts with this line.\n\n"
@@ -24,7 +24,7 @@ def write_site(folder: Path, site: Site, sections: Mapping[str, Any]) -> Path:
                 table.writerow(
                     [sensor.name, channel.code, *sensor.position, *(getattr(channel, c) for c in columns)]
                 )
-    (folder / "site.toml").write_text(_MARK + toml_text(sections), encoding="utf-8")
+    (folder / "site.toml").write_text(_MARK + document(sections), encoding="utf-8")
     return folder / "site.toml"
 
 
@@ -33,23 +33,3 @@ def is_own(folder: Path) -> bool:
     if not (folder / "site.toml").exists():
         return not (folder / "sensors.csv").exists()
     return (folder / "site.toml").read_bytes().startswith(_MARK.encode())
-
-
-def toml_text(sections: Mapping[str, Any]) -> str:
-    lines = []
-    for name, section in sections.items():
-        for keys in [section] if isinstance(section, Mapping) else section:
-            lines.append(f"[{name}]" if keys is section else f"[[{name}]]")
-            lines += [f"{key} = {toml_value(value)}" for key, value in keys.items() if value is not None]
-            lines.append("")
-    return "\n".join(lines)
-
-
-def toml_value(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return (
-            "{" + ", ".join(f"{toml_value(key)} = {toml_value(inner)}" for key, inner in value.items()) + "}"
-        )
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(toml_value, value))}]"
-    return json.dumps(str(value) if isinstance(value, Path) else value, ensure_ascii=False)

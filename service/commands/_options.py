@@ -2,6 +2,7 @@
 
 import click
 
+from ...core.time import parse_time
 from ..output import FORMATS
 
 format_option = click.option(
@@ -11,3 +12,11 @@ format_option = click.option(
     show_default=True,
     help="How events are printed.",
 )
+
+
+def as_time(_: click.Context, __: click.Parameter, text: str | None) -> int | None:
+    """The callback of an option that takes a time."""
+    try:
+        return None if text is None else parse_time(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None

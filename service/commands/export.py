@@ -9,20 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ...core.time import parse_time
-from ._options import format_option
+from ._options import as_time, format_option
 
 if TYPE_CHECKING:
     from ..store import Store
 
 log = logging.getLogger(__name__)
-
-
-def _time(context: click.Context, parameter: click.Parameter, text: str | None) -> int | None:
-    try:
-        return None if text is None else parse_time(text)
-    except ValueError as error:
-        raise click.BadParameter(str(error)) from None
 
 
 def _finite(context: click.Context, parameter: click.Parameter, value: float | None) -> float | None:
@@ -33,8 +25,10 @@ def _finite(context: click.Context, parameter: click.Parameter, value: float | N
 
 @click.command()
 @click.argument("site_file", metavar="SITE.toml", type=click.Path(path_type=Path))
-@click.option("--start", metavar="TIME", callback=_time, help="From this time on: ISO 8601, UTC by default.")
-@click.option("--end", metavar="TIME", callback=_time, help="Before this time.")
+@click.option(
+    "--start", metavar="TIME", callback=as_time, help="From this time on: ISO 8601, UTC by default."
+)
+@click.option("--end", metavar="TIME", callback=as_time, help="Before this time.")
 @click.option("--zone", "zones", metavar="NAME", multiple=True, help="Only this zone; may be repeated.")
 @click.option(
     "--type",

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from ...core.errors import InputError, suggest
-from ._options import format_option
+from ._options import as_time, format_option
 
 log = logging.getLogger(__name__)
 FILE = click.Path(dir_okay=False, path_type=Path)
@@ -21,15 +21,6 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> tuple[f
         return None if text is None else tuple(float(part) for part in text.split(","))
     except ValueError:
         raise click.BadParameter(f"{text!r} is not numbers with commas between them") from None
-
-
-def _time(_: click.Context, __: click.Parameter, text: str | None) -> int | None:
-    from ...core.time import parse_time
-
-    try:
-        return None if text is None else parse_time(text)
-    except ValueError as error:
-        raise click.BadParameter(str(error)) from None
 
 
 @click.command()
@@ -64,7 +55,7 @@ def _time(_: click.Context, __: click.Parameter, text: str | None) -> int | None
 @click.option(
     "--compare", metavar="X,Y,Z", callback=_numbers, help="Co-location index for this point, X,Y or Z."
 )
-@click.option("--compare-time", metavar="TIME", callback=_time, help="Co-location index for this ISO time.")
+@click.option("--compare-time", metavar="TIME", callback=as_time, help="Co-location index for this ISO time.")
 @click.option("--plot", type=FILE, help="Draw residual contours beside the ellipsoid: .png, .svg or .pdf.")
 def command(
     site_file: Path,

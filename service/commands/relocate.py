@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ._options import format_option
-from .export import _time
+from ._options import as_time, format_option
 
 if TYPE_CHECKING:
     from ..relocation import Relocation
@@ -19,8 +18,10 @@ log = logging.getLogger(__name__)
 
 @click.command()
 @click.argument("site_file", metavar="SITE.toml", type=click.Path(path_type=Path))
-@click.option("--start", metavar="TIME", callback=_time, help="From this time on: ISO 8601, UTC by default.")
-@click.option("--end", metavar="TIME", callback=_time, help="Before this time.")
+@click.option(
+    "--start", metavar="TIME", callback=as_time, help="From this time on: ISO 8601, UTC by default."
+)
+@click.option("--end", metavar="TIME", callback=as_time, help="Before this time.")
 @click.option("--event", "ids", metavar="ID", multiple=True, help="Just this event; may be repeated.")
 @click.option("--method", metavar="NAME", default="auto", show_default=True, help="As for `locate`.")
 @click.option("--dry-run", is_flag=True, help="Print the new origins, but store nothing.")

@@ -60,8 +60,9 @@ def command(
     from ...core.errors import InputError
     from ...core.site import load_site
     from ...core.time import SECOND
+    from ...core.toml_text import document
     from ...drivers.simulation import Signal, SimulatedMine
-    from ...drivers.simulation.site_files import is_own, toml_text
+    from ...drivers.simulation.site_files import is_own
 
     if bool(recordings) != bool(site_file) or (recordings and write_site):
         raise click.UsageError("give RECORDINGS together with --site, and then no --write-site")
@@ -80,7 +81,7 @@ def command(
             signal.signal(number, lambda *_: stop.set())
         if mine and write_site:
             log.info("wrote %s", mine.write_site(write_site, source=simulator.sources))
-        click.echo(toml_text({"source": simulator.sources}))
+        click.echo(document({"source": simulator.sources}))
         log.info("serving %d channels over %s; stop with Ctrl-C", len(played.rates), protocol)
         while not stop.is_set() and not simulator.finished.wait(0.1):
             pass

@@ -10,8 +10,8 @@ from pydantic.fields import FieldInfo
 
 from ...core.settings import Settings
 from ...core.settings.validation import models_in
+from ...core.toml_text import literal
 from ...drivers import driver_settings
-from .toml_text import literal
 
 _OPENING = """\
 # Configuration reference

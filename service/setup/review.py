@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...core.site import Site
+from ...core.toml_text import document
 from ...drivers import ChannelSummary, open_sources
 from ...picker import describe
 from ..store.locations import database_file, database_url, describe_database
-from .toml_text import document
 
 
 def settings_in_effect(site: Site, channels: Sequence[ChannelSummary] | None) -> str:

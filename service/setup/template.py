@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.sensors import Sensor
+from ...core.toml_text import literal
 from ...drivers import ChannelSummary
-from .toml_text import literal
 
 HARD_ROCK_VP = 5800.0
 VP_OVER_VS = 1.7

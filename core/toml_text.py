@@ -1,18 +1,26 @@
 """Writes TOML for people to read."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 
-def document(table: dict[str, Any], path: str = "") -> str:
-    """Unlike tomli_w's own layout, this keeps a list of numbers on one line."""
+def document(table: Mapping[str, Any], path: str = "") -> str:
+    """Unlike tomli_w's own layout, this keeps a list of numbers on one line. None is left out."""
     values, tables = "", ""
     for key, value in table.items():
+        if value is None:
+            continue
         name = tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
         if isinstance(value, dict):
             tables += f"\n[{path}{name}]\n{document(value, f'{path}{name}.')}" if value else ""
-        elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
+        elif (
+            isinstance(value, list | tuple)
+            and (value or not path)
+            and all(isinstance(item, dict) for item in value)
+        ):
             tables += "".join(f"\n[[{path}{name}]]\n{document(item, f'{path}{name}.')}" for item in value)
         else:
             values += f"{name} = {literal(value)}\n"
@@ -23,4 +31,4 @@ def literal(value: Any) -> str:
     """A value as TOML, on one line."""
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(literal, value))}]"
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()
+    return tomli_w.dumps({"v": str(value) if isinstance(value, Path) else value}).removeprefix("v = ").strip()
