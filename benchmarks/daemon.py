@@ -11,6 +11,7 @@ import bisect
 import gc
 import json
 import math
+import os
 import socket
 import subprocess
 import sys
@@ -81,6 +82,11 @@ def megabytes(pid: int, field: str) -> float:
     return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith(field)), math.nan)
 
 
+def stolen_seconds() -> float:
+    """Processor time that a virtual machine's host has given to others."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def wait_until_idle(daemon: subprocess.Popen[bytes], address: str) -> float:
     """Loading and compiling are over. Returns the processor time that they took."""
     used = -1.0
@@ -134,11 +140,12 @@ def measure(folder: Path, channels: int, options: argparse.Namespace) -> dict[st
         try:
             listener.start()
             loading = wait_until_idle(daemon, http)
-            own = time.process_time()
+            own, stolen = time.process_time(), stolen_seconds()
             server.start()
             while not server.finished.wait(1):
                 memory.append(megabytes(daemon.pid, "VmRSS"))
             own, totals = time.process_time() - own, metrics(http)
+            stolen = stolen_seconds() - stolen
             cores = (totals["process_cpu_seconds_total"] - loading) / duration
             # The last few samples of each channel are counted once the daemon gives up waiting for more.
             deadline = time.monotonic() + 60
@@ -171,6 +178,7 @@ def measure(folder: Path, channels: int, options: argparse.Namespace) -> dict[st
         "memory_growth_mb": quarters[3] - quarters[1],
         "daemon_cores": cores,
         "simulator_cores": own / duration,
+        "stolen_cores": stolen / duration,
         "simulator_behind_s": server.offered[-1] - server.offered[0] - duration + server.step,
     }
     figures |= {name: seconds / duration for name, seconds in totals.items() if name.startswith("stage ")}
