@@ -31,7 +31,6 @@ class Measurement(NamedTuple):
 class _Attempt(NamedTuple):
     """What one length of window gives."""
 
-    peaks: Peaks
     used: Records | None = None
     s_over_p: tuple[float, int] | None = None
     p: Fit | None = None
@@ -51,18 +50,21 @@ def measure(site: Site, origin: Origin, onsets: Onsets, records: Records) -> Mea
     length = min(length, onsets.tail)
     # Closer than a few location errors, or than a wavelength, an amplitude does not go as 1 / distance.
     beyond = 3 * math.sqrt(max(np.trace(origin.covariance), 0.0)) if origin.covariance else 0.0
+    # Hits are followed to the end of the tail, as a resonant sensor rings for longer than any S window.
+    only_hits = not calibrated.any()
     while True:
-        attempt = _attempt(site, records, length, speeds, beyond)
+        peaks = find_peaks(records, onsets.tail if only_hits else length)
+        attempt = _attempt(site, peaks, length, speeds, beyond)
         fit = attempt.s or attempt.p
         if fit is None or fit.slowest * length >= _PERIODS or length >= onsets.tail:
             break
         length = min(max(1.5 * _PERIODS / fit.slowest, 2 * length), onsets.tail)
         beyond = max(beyond, speeds[1] / fit.corner)
 
-    peaks = whole = attempt.peaks
+    whole = peaks
     swamped = (peaks.clipped & calibrated).sum() > (peaks.alive & calibrated).sum() / 3
-    if swamped or flags or (records.kind == AE).any():
-        whole = find_peaks(records, onsets.tail)  # a resonant sensor rings for longer than any S window
+    if not only_hits and (swamped or flags or (records.kind == AE).any()):
+        whole = find_peaks(records, onsets.tail)
     values: dict[str, Any] = {}
     if calibrated.any():
         ratio = attempt.s_over_p[0] if attempt.s_over_p else None
@@ -77,21 +79,19 @@ def measure(site: Site, origin: Origin, onsets: Onsets, records: Records) -> Mea
     return Measurement(_size(site, onsets, peaks, whole, values, flags), attempt.s_over_p)
 
 
-def _attempt(
-    site: Site, records: Records, length: float, speeds: tuple[float, float], beyond: float
-) -> _Attempt:
-    peaks = find_peaks(records, length)
+def _attempt(site: Site, peaks: Peaks, length: float, speeds: tuple[float, float], beyond: float) -> _Attempt:
+    records = peaks.records
     calibrated = ~np.isnan(records.sensitivity)
     sized = bool(calibrated.any())  # without a sensitivity, spectra still give S over P
     rows = (calibrated == sized) & (records.distance > 0) & peaks.alive & ~peaks.clipped
     if not rows.any():
-        return _Attempt(peaks)
+        return _Attempt()
     used = records[rows].nearest(INSTRUMENTS, beyond)
     spectra = take_spectra(site, used, length, speeds)
     if spectra is None:
-        return _Attempt(peaks)
+        return _Attempt()
     fits = [fit_phase(spectra, phase, _q_is_unknown(site)) for phase in (0, 1) if sized]
-    return _Attempt(peaks, used, energy_ratio(spectra, speeds, _q_is_unknown(site)), *fits)
+    return _Attempt(used, energy_ratio(spectra, speeds, _q_is_unknown(site)), *fits)
 
 
 def _q_is_unknown(site: Site) -> bool:
