@@ -15,6 +15,8 @@ MOST_SEARCHES = 4000
 """In one step."""
 _SECURE = 30.0  # evidence beyond which no later event could have a better claim to the picks
 _STRONG = 20.0  # signal-to-noise ratio
+_CODA = 2.0  # chance picks within a reach that a wake may hold, for each unit of an anchor's ratio
+_PLENTY = 100  # picks that settle an event, even where a large array could have made many more
 
 
 class Contest:
@@ -63,12 +65,17 @@ class Contest:
     def _explore(self) -> None:
         """Search from the wanted picks, until none is left or a candidate is beyond dispute."""
         table = self._window.table
-        free = (table[:, TAKEN] == 0) & (self._clear | (table[:, WAKE] == 0))
+        # A pick in a wake must stand out from it. An event that can be told from a coda has some that do.
+        bearable = self._clear * _CODA * table[:, SNR] / self._searcher.rules.reach
+        free = (table[:, TAKEN] == 0) & (table[:, WAKE] <= bearable)
         while len(anchors := np.flatnonzero(free & self._wanted & self._untried & (self._claims == 0))):
             if (room := MOST_SEARCHES - self._searches) <= 0:
                 self._untried[anchors] = False
                 self.skipped += len(anchors)
                 return
+            # A weak pick would fit loosely to the picks of any strong event that has not yet taken them.
+            strong = anchors[table[anchors, SNR] >= _STRONG]
+            anchors = strong if len(strong) else anchors
             count, candidate = self._searcher.first(self._window, anchors[:room])
             self._untried[anchors[:count]] = False
             self._searches += count
@@ -81,7 +88,7 @@ class Contest:
         return candidate.state[SCATTER] < self._searcher.rules.tolerance / 3
 
     def _beyond_dispute(self, candidate: Candidate) -> bool:
-        full = len(candidate.rows) > 0.6 * candidate.members.size
+        full = len(candidate.rows) > min(0.6 * candidate.members.size, _PLENTY)
         return full and candidate.evidence > 3 * _SECURE and self._is_tight(candidate)
 
     def _retried(self, candidate: Candidate) -> int:
