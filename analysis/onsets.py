@@ -62,10 +62,10 @@ def find_onsets(site: Site, origin: Origin) -> Onsets:
     count = len(site.sensors)
     arrivals = [a for a in origin.arrivals if a.pick.sensor in site.index]
     arrivals = [a for a in arrivals if a.used] or arrivals
-    picks = np.full((2, count), np.nan)
+    times, index = {"P": [math.nan] * count, "S": [math.nan] * count}, site.index
     for arrival in arrivals:
-        row = site.index[arrival.pick.sensor]
-        picks[int(arrival.phase == "S"), row] = (arrival.pick.time - origin.time) / SECOND
+        times[arrival.phase][index[arrival.pick.sensor]] = (arrival.pick.time - origin.time) / SECOND
+    picks = np.array([times["P"], times["S"]])
     has_p, has_s = ~np.isnan(picks)
     picked = has_p | has_s
     if origin.position is None:

@@ -1,12 +1,14 @@
 """What the samples say without a spectrum: clipping, peak particle velocity and hit features."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Ints
-from .records import ACCELEROMETER, AE, Mask, Records, valid
+from .loops import extremes, moments, peak_speeds
+from .records import ACCELEROMETER, AE, Mask, Records
 
 HIT_THRESHOLD = 4.0
 """Times the RMS of the noise."""
@@ -19,34 +21,36 @@ class Peaks:
     """Each channel from its P onset until its S wave has passed."""
 
     records: Records
-    samples: Floats
-    """Counts about the channel's offset, padded with zeros."""
+    firsts: Ints
+    """Where that begins in the records' pool."""
     lengths: Ints
+    offset: Floats
+    height: Floats
+    """The most that a sample departs from the offset."""
     noise: Floats
     """RMS before the onset; NaN where the record begins with the onset."""
     alive: Mask
     clipped: Mask
 
+    def samples(self, row: int) -> Floats:
+        """Counts about the channel's offset."""
+        return self.records.pool[self.firsts[row] :][: self.lengths[row]] - self.offset[row]
+
     def velocities(self) -> dict[str, float]:
         """The largest length of the velocity vector at each calibrated sensor, m/s."""
         records = self.records
         rows = self.alive & ~np.isnan(records.sensitivity)
-        velocity = self.samples * np.where(rows, 1 / records.sensitivity, 0.0)[:, None]
-        integrate = rows & (records.kind == ACCELEROMETER)
-        if integrate.any():
-            velocity[integrate] = _integral(velocity[integrate], self.lengths[integrate])
-            velocity[integrate] /= records.rate[integrate, None]
-        velocity *= velocity
-        heads = records.heads
-        for head, stop in pairwise([*heads.tolist(), len(rows)]):
-            for row in range(head + 1, stop):
-                velocity[head] += velocity[row]
-        usable = heads[np.logical_or.reduceat(rows, heads)]
+        if not rows.any():
+            return {}
+        integrate, heads = records.kind == ACCELEROMETER, records.heads
+        gain = np.where(rows, 1 / records.sensitivity, 0.0) / np.where(integrate, records.rate, 1.0)
+        scaling, speeds = np.column_stack([self.offset, gain, integrate]), np.empty(len(heads))
+        edges, work = np.append(heads, len(rows)), np.empty(self.lengths.max())
+        peak_speeds(records.pool, self.firsts, self.lengths, edges, scaling, work, speeds)
+        usable = np.logical_or.reduceat(rows, heads)
         peaks: dict[str, float] = {}
-        for block, peak in zip(
-            records.blocks[usable], np.sqrt(velocity.max(axis=1)[usable]).tolist(), strict=True
-        ):
-            peaks[block.sensor] = max(peaks.get(block.sensor, 0.0), peak)
+        for name, speed in zip(records.name[heads[usable]], speeds[usable].tolist(), strict=True):
+            peaks[name] = max(peaks.get(name, 0.0), speed)
         return peaks
 
     def hits(self, quiet: float) -> dict[str, dict[str, float]]:
@@ -59,11 +63,11 @@ class Peaks:
         rows = self.alive & records.picked & (np.isnan(records.sensitivity) | (records.kind == AE))
         if not rows.any():
             return {}
-        height = np.maximum(self.samples.max(axis=1), -self.samples.min(axis=1))
+        height = self.height
         rising = sorted(np.flatnonzero(rows).tolist(), key=lambda row: height[row])
         hits = {}
-        for name, row in {records.blocks[row].sensor: row for row in rising}.items():
-            samples, rate = self.samples[row, : self.lengths[row]], float(records.rate[row])
+        for name, row in {records.name[row]: row for row in rising}.items():
+            samples, rate = self.samples(row), float(records.rate[row])
             magnitudes = np.abs(samples)
             peak = int(magnitudes.argmax())
             threshold = np.fmin(max(HIT_THRESHOLD * self.noise[row], height[row] / 1000), height[row] / 2)
@@ -83,34 +87,27 @@ class Peaks:
 
 def find_peaks(records: Records, length: float) -> Peaks:
     """`length` is how long after the S onset to look, s."""
-    samples, lengths = records.cut(records.p, records.s + length)
-    high, low = samples.max(axis=1), samples.min(axis=1)
-    clipped = _clipped(records, samples, lengths, high, low)
-    before, counts = records.cut(records.p - length, records.p - 1 / records.rate)
-    held, inside = valid(counts, before.shape[1]), valid(lengths, samples.shape[1])
-    enough = counts >= 8
-    offset = np.where(enough, (before * held).sum(axis=1) / np.maximum(counts, 1), samples[:, 0])
-    before -= offset[:, None]
-    before *= held
-    noise = np.where(enough, np.sqrt(np.einsum("ij,ij->i", before, before) / np.maximum(counts, 1)), np.nan)
-    samples -= offset[:, None]
-    samples *= inside
+    pool, (firsts, lengths) = records.pool, records.span(records.p, records.s + length)
+    before, counts = records.span(records.p - length, records.p - 1 / records.rate)
+    ends, quiet = np.zeros((len(records), 4)), np.zeros((len(records), 2))
+    extremes(pool, firsts, lengths, ends)
+    moments(pool, before, counts, quiet)
+    (high, low), enough = ends[:, :2].T, counts >= 8
+    offset = np.where(enough, quiet[:, 0], pool.take(firsts, mode="clip"))
     alive = (high > low) & np.isfinite(high - low + offset)
-    samples[~alive] = 0.0
-    return Peaks(records, samples, lengths, noise, alive, clipped & alive)
+    height, noise = np.maximum(high - offset, offset - low), np.where(enough, quiet[:, 1], np.nan)
+    clipped = _clipped(records, firsts, lengths, ends) & alive
+    return Peaks(records, firsts, lengths, offset, height, noise, alive, clipped)
 
 
-def _clipped(records: Records, samples: Floats, lengths: Ints, high: Floats, low: Floats) -> Mask:
-    scale = np.array([block.full_scale or np.inf for block in records.blocks])
-    clipped = np.maximum(high, -low) >= 0.999 * scale
+def _clipped(records: Records, firsts: Ints, lengths: Ints, ends: Floats) -> Mask:
+    high, low, highs, lows = ends.T
+    clipped = np.maximum(high, -low) >= 0.999 * records.full_scale
     rails = []
-    for extreme in (high, low):
-        level = samples == extreme[:, None]
-        padding = (samples.shape[1] - lengths) * level[:, -1]
-        suspect = (np.count_nonzero(level, axis=1) - padding >= 2) & (high > low) & ~clipped
-        for row in np.flatnonzero(suspect).tolist():
-            at = np.flatnonzero(level[row, : lengths[row]])
-            if extreme[row] in _RAILS or _flat_top(samples[row, : lengths[row]], at):
+    for extreme, count in ((high, highs), (low, lows)):
+        for row in np.flatnonzero((count >= 2) & (high > low) & ~clipped).tolist():
+            samples = records.pool[firsts[row] :][: lengths[row]]
+            if extreme[row] in _RAILS or (count[row] >= 3 and _flat_top(samples, extreme[row])):
                 clipped[row] = True
                 rails.append(extreme[row])
     if rails:  # one sample is enough at a level where another channel stays
@@ -118,9 +115,11 @@ def _clipped(records: Records, samples: Floats, lengths: Ints, high: Floats, low
     return clipped
 
 
-def _flat_top(samples: Floats, at: Ints) -> bool:
+def _flat_top(counts: NDArray[Any], extreme: float) -> bool:
     """Whether the signal runs into its extreme and stays there, which a rounded smooth crest does not."""
-    if len(at) < 3 or not (at[1:] - at[:-1] == 1).any():
+    samples = counts.astype(np.float64)
+    at = np.flatnonzero(samples == extreme)
+    if not (at[1:] - at[:-1] == 1).any():
         return False
     levels = np.unique(samples)
     step = (levels[1:] - levels[:-1]).min()
@@ -130,10 +129,3 @@ def _flat_top(samples: Floats, at: Ints) -> bool:
     level_run = (at[2:] - at[:-2] == 2).any()  # noise seldom repeats its extreme three times running
     tall = height >= max((100 if level_run else 1000) * step, (levels[-1] - levels[0]) / 3)
     return bool(tall and np.abs(beside - samples[at[0]]).max() >= max(8 * step, height / 250))
-
-
-def _integral(samples: Floats, lengths: Ints) -> Floats:
-    """Per sample interval. The ground is at rest again at the end, which fixes what is left of the offset."""
-    inside = valid(lengths, samples.shape[1])
-    samples = (samples - (samples.sum(axis=1) / lengths)[:, None]) * inside
-    return np.cumsum(samples, axis=1) - samples / 2

@@ -112,7 +112,7 @@ def _size(
 ) -> Size:
     """`whole` follows the channels for longer than `peaks`, where hits call for it."""
     hits = whole.hits(onsets.tail / 10)
-    clipped = sorted({block.sensor for block in peaks.records.blocks[(whole if hits else peaks).clipped]})
+    clipped = sorted(set(peaks.records.name[(whole if hits else peaks).clipped]))
     products = [
         hits[name]["amplitude"] * onsets.distance[site.index[name]] for name in hits if name not in clipped
     ]

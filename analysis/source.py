@@ -28,11 +28,11 @@ def least_magnitude(site: Site, peaks: Peaks, speeds: tuple[float, float]) -> fl
     """
     records, areas = peaks.records, {}
     for row in np.flatnonzero(peaks.alive & ~np.isnan(records.sensitivity) & (records.distance > 0)).tolist():
-        samples, rate = peaks.samples[row, : peaks.lengths[row]], records.rate[row]
+        samples, rate = peaks.samples(row), records.rate[row]
         starts = np.flatnonzero(np.diff(samples > 0, prepend=samples[0] <= 0))
         swings = np.abs(np.add.reduceat(samples, starts)) / rate / records.sensitivity[row]
         half = np.diff(starts, append=len(samples))[swings.argmax()] / rate / 2
-        sensor = records.blocks[row].sensor
+        sensor = records.name[row]
         area = swings.max() * half ** (2 if records.kind[row] == ACCELEROMETER else 1) * records.distance[row]
         area /= 2 if sensor in site.settings.size.surface_sensors else 1
         areas[sensor] = max(areas.get(sensor, 0.0), float(area))

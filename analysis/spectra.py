@@ -8,6 +8,7 @@ from scipy import fft
 
 from ..core.arrays import Floats
 from ..core.site import Site
+from .loops import band_means, taper
 from .records import ACCELEROMETER, Records
 
 MEAN_RADIATION = np.array([4 / (3 * math.pi), 0.60])
@@ -16,7 +17,6 @@ SQUARED_RADIATION = np.array([4 / 15, 2 / 5])
 
 BAND_RATIO = 2 ** (1 / 3)
 _LEAD = 0.12  # of a window, before the onset: the taper rises here
-_FADE = 0.3  # of a window, at its end
 _LEAST_SNR = 4.0  # in power
 _LEAST_SHARE = np.array([0.2, 0.15])  # of P and S power that an instrument's axes must catch
 _MOST_LOSS = 3.0  # nepers; beyond this an error in Q would outweigh the signal
@@ -73,7 +73,7 @@ def take_spectra(site: Site, records: Records, length: float, speeds: tuple[floa
     share[1] *= np.where(channels == 1, 8 / math.pi**2, 1.0)
 
     speed, distance = np.array(speeds)[:, None], records.distance[heads]
-    surface = np.array([block.sensor in size.surface_sensors for block in records.blocks[heads]])
+    surface = np.array([name in size.surface_sensors for name in records.name[heads]])
     scale = 4 * math.pi * rock.density * speed**3 * distance / MEAN_RADIATION[:, None] / (1 + surface)
     moment = np.sqrt(np.maximum(signal - noise, 0.0) / np.maximum(share, 1e-3)[..., None]) * scale[..., None]
     loss = math.pi * frequency * (distance / speed)[..., None]
@@ -101,31 +101,15 @@ def _band_power(
 
     One transform serves them all, though they may differ in rate and length.
     """
-    copies = np.tile(np.arange(len(records)), len(start))
-    records = records[copies]
-    samples, lengths = records.cut(start.ravel(), end.ravel())
-    rate, count = records.rate[:, None], np.maximum(lengths, 1)[:, None].astype(np.float32)
-    samples = (samples - samples[:, :1]).astype(np.float32)
-    at = np.arange(samples.shape[1], dtype=np.float32) + 0.5
-    rise = np.minimum(0.8 * lead[copies, None] * rate, _FADE * count).astype(np.float32)
-    ramp = np.minimum(at / rise, (count - at) / (_FADE * count))
-    np.clip(ramp, 0.0, 1.0, out=ramp)
-    taper = ramp * ramp * (3 - 2 * ramp)
-    samples -= (np.einsum("ij,ij->i", samples, taper) / taper.sum(axis=1))[:, None]
-    samples *= taper
-    size = 1 << math.ceil(math.log2(1.25 * samples.shape[1] + 2))
-    bins = edges * size / rate - 0.5
-    below = np.clip(bins.astype(np.int64), 0, size // 2 - 1)
+    firsts, lengths = (part.ravel() for part in records.span(start, end))
+    rate, longest = np.tile(records.rate, len(start)), max(int(lengths.max()), 1)
+    size = 1 << math.ceil(math.log2(1.25 * longest + 2))
+    samples = np.zeros((len(rate), size), np.float32)
+    taper(records.pool, firsts, lengths, 0.8 * np.tile(lead, len(start)) * rate, np.empty(longest), samples)
+    mean = np.empty((len(rate), len(edges) - 1))
     # Unlike NumPy's, SciPy's transform works on several rows at once.
-    spectrum = np.asarray(fft.rfft(samples, size))[:, : below.max() + 2]
-    # running[k] holds the power up to bin k + 1/2.
-    running = np.square(np.abs(spectrum), dtype=np.float64)
-    np.cumsum(running, axis=1, out=running)
-    rows = np.arange(len(records))[:, None]
-    low = running[rows, below]
-    total = low + (running[rows, below + 1] - low) * (bins - below)
-    mean = np.maximum((total[:, 1:] - total[:, :-1]) / (bins[:, 1:] - bins[:, :-1]), 0.0) / rate**2
-    return mean.reshape(*start.shape, -1), (lengths / records.rate).reshape(start.shape)
+    band_means(np.asarray(fft.rfft(samples)), edges * size / rate[:, None], mean)
+    return (mean / rate[:, None] ** 2).reshape(*start.shape, -1), (lengths / rate).reshape(start.shape)
 
 
 def _response(records: Records, frequency: Floats) -> tuple[Floats, np.ndarray]:

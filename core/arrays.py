@@ -18,6 +18,7 @@ def end_to_end(parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
     np.concatenate gives up the interpreter's lock for each part, and a busy daemon waits to get it back.
     """
     kind = parts[0].dtype
-    if all(part.dtype == kind and part.flags.c_contiguous for part in parts):
-        return np.frombuffer(bytearray().join([part.data for part in parts]), kind)
+    views = [view for part in parts if part.dtype == kind and (view := part.data).c_contiguous]
+    if len(views) == len(parts):
+        return np.frombuffer(bytearray().join(views), kind)
     return np.concatenate(parts)
