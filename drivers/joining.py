@@ -3,13 +3,15 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
+from ..core.arrays import end_to_end
 from ..core.blocks import Block, ChannelKey
 
 
 def join_blocks(blocks: Iterable[Block]) -> list[Block]:
     """The same samples at the same times. Each channel's blocks keep their order."""
+    blocks = list(blocks)
+    if len({(block.sensor, block.channel) for block in blocks}) == len(blocks):
+        return blocks
     runs: list[list[Block]] = []
     latest: dict[ChannelKey, list[Block]] = {}
     for block in blocks:
@@ -20,7 +22,7 @@ def join_blocks(blocks: Iterable[Block]) -> list[Block]:
             runs.append([block])
             latest[block.key] = runs[-1]
     return [
-        run[0] if len(run) == 1 else replace(run[0], samples=np.concatenate([part.samples for part in run]))
+        run[0] if len(run) == 1 else replace(run[0], samples=end_to_end([part.samples for part in run]))
         for run in runs
     ]
 

@@ -4,9 +4,10 @@ import json
 import re
 import struct
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import accumulate, pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .decoding import EXTRA_HEADER
 NETWORK = "XX"
 _HEADER_3 = struct.Struct("<2sBBIHHBBBBdIIBBHI")
 _PLAIN = {"i4": DataEncoding.INT32, "f4": DataEncoding.FLOAT32, "f8": DataEncoding.FLOAT64}
+_STEIM2, _INTEGERS = int(DataEncoding.STEIM2), np.dtype("<i4")
 
 
 def encode_blocks(blocks: Iterable[Block], version: int = 3, record_length: int = 4096) -> bytes:
@@ -48,18 +50,16 @@ def _records_3(blocks: Iterable[Block], record_length: int) -> tuple[bytearray, 
     from .packing import write_checksums  # Numba takes half a second to import
 
     blocks = [block for block in blocks if len(block.samples)]
+    labels = [_labels(b.sensor, b.channel, b.time_base, b.full_scale) for b in blocks]
+    rooms = [max(record_length - _HEADER_3.size - len(name) - len(extra), 64) for name, extra in labels]
     owners, parts, lengths = [], [], []
-    for block, name, extra, first, count, encoding, payload in _payloads_3(blocks, record_length):
-        seconds, nanosecond = divmod(block.time_of(first), SECOND)
-        year, _, _, hour, minute, second, _, day, _ = time.gmtime(seconds)
-        when = nanosecond, year, day, hour, minute, second
+    for number, first, count, encoding, payload in _payloads(blocks, rooms):
+        block, (name, extra) = blocks[number], labels[number]
+        seconds, nanosecond = divmod(block.time_of(first) if first else block.start, SECOND)
         sizes = len(name), len(extra), len(payload)
-        parts += (
-            _HEADER_3.pack(b"MS", 3, 0, *when, encoding, block.rate, count, 0, 1, *sizes),
-            name,
-            extra,
-            payload,
-        )
+        when = _calendar(seconds)
+        header = _HEADER_3.pack(b"MS", 3, 0, nanosecond, *when, encoding, block.rate, count, 0, 1, *sizes)
+        parts += header, name, extra, payload
         owners.append(block)
         lengths.append(_HEADER_3.size + sum(sizes))
     data = bytearray().join(parts)
@@ -67,44 +67,35 @@ def _records_3(blocks: Iterable[Block], record_length: int) -> tuple[bytearray, 
     return data, owners, lengths
 
 
-def _payloads_3(
-    blocks: Sequence[Block], record_length: int
-) -> Iterator[tuple[Block, bytes, bytes, int, int, int, memoryview]]:
-    from .packing import pack_steim2
+@lru_cache(maxsize=64)
+def _calendar(seconds: int) -> tuple[int, int, int, int, int]:
+    year, _, _, hour, minute, second, _, day, _ = time.gmtime(seconds)
+    return year, day, hour, minute, second
 
-    labels = [_labels(b.sensor, b.channel, b.time_base, b.full_scale) for b in blocks]
-    rooms = [max(record_length - _HEADER_3.size - len(name) - len(extra), 64) for name, extra in labels]
+
+def _payloads(blocks: Sequence[Block], rooms: list[int]) -> list[tuple[int, int, int, int, memoryview]]:
+    """For each record: its block's number, first sample, sample count, encoding and bytes."""
+    from .packing import BEGIN, END, SPAN, pack_steim2
+
     arrays = [_exact_form(block.samples) for block in blocks]
-    whole = [array if array.dtype.kind == "i" else array[:0] for array in arrays]
-    edges = pairwise(accumulate(map(len, whole), initial=0))
-    spans = np.array([(*edge, room // 64) for edge, room in zip(edges, rooms, strict=True)], np.int64)
+    views = [array.data if array.dtype == _INTEGERS else b"" for array in arrays]
+    counts, frames = np.array([len(view) for view in views], np.int64), np.array(rooms, np.int64) // 64
+    stops = np.cumsum(counts)
     # At worst each sample takes a word, and a record of one frame holds 13.
-    most = sum(len(array) // (13 * (room // 64)) + 1 for array, room in zip(whole, rooms, strict=True))
-    words = np.zeros(sum(map(len, whole)) * 16 // 13 + 32 * len(blocks), np.uint32)
-    records = np.empty((most, 5), np.int64)
-    samples = np.frombuffer(bytearray().join(array.data for array in whole), "<i4").astype(
-        np.int32, copy=False
-    )
-    rows: list[list[list[int]]] = [[] for _ in blocks]
-    used = 0
-    for span, *row in records[: pack_steim2(samples, spans.reshape(-1, 3), words, records)].tolist():
-        rows[span].append(row)
-        used = row[-1]
-    frames = words[:used].astype(">u4").view(np.uint8).data
-    for block, (name, extra), array, room, packed in zip(blocks, labels, arrays, rooms, rows, strict=True):
-        for first, count, begin, end in packed:
-            yield block, name, extra, first, count, DataEncoding.STEIM2, frames[4 * begin : 4 * end]
-        for first in () if packed else range(0, len(array), room // array.itemsize):
-            part = array[first : first + room // array.itemsize]
-            yield (
-                block,
-                name,
-                extra,
-                first,
-                len(part),
-                _PLAIN[array.dtype.str[1:]],
-                memoryview(part.tobytes()),
-            )
+    records = np.empty(((counts // (13 * frames) + 1).sum(), 5), np.int64)
+    words = np.empty(counts.sum() * 16 // 13 + 32 * len(blocks), np.uint32)
+    samples = np.frombuffer(bytearray().join(views), _INTEGERS).astype(np.int32, copy=False)
+    work = np.empty((3, counts.max(initial=0) + 8), np.uint32)
+    records = records[: pack_steim2(samples, np.stack([stops - counts, stops, frames], 1), work, words, records)]
+    packed = words[: records[:, END].max(initial=0) // 4].astype(">u4").view(np.uint8).data
+    found = [(*row[:BEGIN], _STEIM2, packed[row[BEGIN] : row[END]]) for row in records.tolist()]
+    for number in set(range(len(blocks))).difference(records[:, SPAN].tolist()):
+        array = arrays[number]
+        most = rooms[number] // array.itemsize
+        for first in range(0, len(array), most):
+            part = array[first : first + most]
+            found.append((number, first, len(part), _PLAIN[array.dtype.str[1:]], part.data.cast("B")))
+    return sorted(found, key=itemgetter(0))
 
 
 def _codes(sensor: str, channel: str) -> tuple[str, str, str]:
@@ -148,6 +139,8 @@ def _records_2(block: Block, record_length: int) -> list[bytes]:
 
 
 def _exact_form(samples: NDArray[Any]) -> NDArray[Any]:
+    if samples.dtype == _INTEGERS and samples.flags.c_contiguous:
+        return samples
     if samples.dtype.kind == "f":
         return np.ascontiguousarray(samples, "<f4" if samples.itemsize <= 4 else "<f8")
     fits = np.can_cast(samples.dtype, np.int32) or (
