@@ -119,7 +119,7 @@ class Recorder(Worker):
             if known is not None:
                 self._tallies.duplicates.inc()
                 continue
-            topic, body = event_topic(event.type, event.origin.zone), dumps(event.to_json())
+            topic, body = event_topic(event.type, event.origin.zone), event.to_text()
             onsets = json.dumps(onsets_of(event), separators=(",", ":"))
             self._add(Entry(int(event.origin.time), topic, body, event.id, self._provenance, onsets))
             self._tallies.recorded(event, body, arrived)

@@ -12,6 +12,7 @@ from ...core.origins import Status
 
 _LATENCIES = (0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
 _RECENT = 30  # located events that a sensor's residuals are judged over
+_JUDGED = 10  # of them, that tell of a wrong clock
 
 
 class Residuals:
@@ -23,14 +24,15 @@ class Residuals:
         """By whether they were used."""
         self.offset = False
         """The locator rejects nearly every pick, and by much the same time: the mark of a wrong clock."""
+        self._rejections = 0  # a bit for each of the latest picks
 
     def add(self, residual: float, used: bool) -> None:
         self.recent.append((residual, used))
         self.picks[used] += 1
-        last = list(self.recent)[-10:]
-        rejected = [residual for residual, used in last if not used]
+        self._rejections = (self._rejections << 1 | (not used)) % 2**_JUDGED
         self.offset = False
-        if len(last) == 10 and len(rejected) >= 8:
+        if len(self.recent) >= _JUDGED and self._rejections.bit_count() >= _JUDGED - 2:
+            rejected = [residual for residual, used in list(self.recent)[-_JUDGED:] if not used]
             middle = statistics.median(rejected)
             self.offset = statistics.median(abs(value - middle) for value in rejected) < abs(middle) / 4
 
