@@ -13,7 +13,8 @@ from pydantic import AfterValidator
 IDLE = 0.25
 """The longest that a read waits for its first byte, s."""
 GATHER = 0.05
-"""How long a read goes on after it. Fewer, larger batches cost every later stage less."""
+"""How long a read gathers bytes, s. Fewer, larger batches cost every later stage less."""
+_PAUSE = 0.005  # s without a byte that ends a burst
 _MOST = 2**22
 
 
@@ -51,16 +52,17 @@ class Link(ABC):
     def receive_parts(self) -> list[bytes]:
         """All that comes in a short while; for UDP, datagram by datagram."""
         parts: list[bytes] = []
+        earliest = time.monotonic() + GATHER
         part, size = self.receive_some(IDLE), 0
         deadline = time.monotonic() + GATHER
         while part is not None:
             parts.append(part)
             size += len(part)
-            left = deadline - time.monotonic()
-            if left <= 0 or size >= _MOST:
+            if (now := time.monotonic()) >= deadline or size >= _MOST:
                 break
             try:
-                part = self.receive_some(left)
+                # A burst that follows a silence need not wait: the batches are far enough apart as it is.
+                part = self.receive_some(max(earliest - now, _PAUSE))
             except OSError:
                 break  # the next read fails too, once these bytes are safe
         return parts

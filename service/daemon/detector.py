@@ -11,6 +11,7 @@ from ...core.events import Event
 from ...core.site import Site
 from ...core.time import LATEST, SECOND, nanoseconds, parse_time
 from ...drivers.conditioning.conditioner import longest_wait
+from ...drivers.joining import join_blocks
 from ...locator.models import Medium
 from ..pipeline import Pipeline, troubles
 from .files import Archive
@@ -116,6 +117,8 @@ class Detector(Worker):
             self._inbox.take()
             blocks += more.blocks
             count += sum(block.samples.size for block in more.blocks)
+        if len(blocks) > len(first.blocks):
+            blocks = join_blocks(blocks)
         self._archive_add(blocks)
         if self._began is None:
             self._began = sorted(block.start for block in blocks)[len(blocks) // 2]
