@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.compiled import kernel
 from ...core.time import SECOND, nanoseconds
 from .ledger import SIGMA, SNR, TIME, WAKE
 from .searcher import Candidate
@@ -31,17 +32,32 @@ class Wake:
 
     def cover(self, table: Floats, sensors: Ints, start: int) -> None:
         """Raise the chance rate of the picks that lie in this wake."""
-        times = table[:, TIME] + (start - self.reference) / SECOND
-        arrivals, ends = self.arrivals[sensors], self.ends[sensors]
-        slack = self.slack[sensors] + 2 * table[:, SIGMA, None]
-        coda = (times > arrivals[:, 0]) & (times < ends)
-        rates = coda * 3 / np.maximum(ends - arrivals[:, 0], 1e-12)
-        lags = times[:, None] - arrivals
-        echo = ((lags > -slack) & (lags < 3 * slack)) * 0.5 / slack
+        shift = (start - self.reference) / SECOND
+        _cover(table, sensors, shift, self.arrivals, self.slack, self.ends, self.strengths)
+
+
+@kernel
+def _cover(
+    table: Floats,
+    sensors: Ints,
+    shift: float,
+    arrivals: Floats,
+    slack: Floats,
+    ends: Floats,
+    strengths: Floats,
+) -> None:
+    for row in range(len(table)):
+        sensor, time, snr = sensors[row], table[row, TIME] + shift, table[row, SNR]
+        coda = echo = 0.0
+        if arrivals[sensor, 0] < time < ends[sensor]:
+            coda = 3 / max(ends[sensor] - arrivals[sensor, 0], 1e-12)
+        for phase in range(2):
+            width = slack[sensor, phase] + 2 * table[row, SIGMA]
+            if -width < time - arrivals[sensor, phase] < 3 * width:
+                echo = max(echo, 0.5 / width)
         # Only an arrival far stronger than a pick is likely to have caused it, and coda is never sharp.
-        snr = table[:, SNR]
-        blame = (self.strengths[sensors] / (4 * snr)).clip(0.1, 6.0) * np.minimum(30 / snr, 1.0)
-        np.maximum(table[:, WAKE], blame * (rates + echo.max(axis=1)), out=table[:, WAKE])
+        blame = min(max(strengths[sensor] / (4 * snr), 0.1), 6.0) * min(30 / snr, 1.0)
+        table[row, WAKE] = max(table[row, WAKE], blame * (coda + echo))
 
 
 def wake_of(candidate: Candidate, table: Floats, rules: Rules, reference: int) -> Wake:
@@ -51,7 +67,7 @@ def wake_of(candidate: Candidate, table: Floats, rules: Rules, reference: int) -
     strengths = np.where(candidate.members >= 0, table[candidate.members, SNR], 0.0).max(axis=1)
     # A strong event rings for longer.
     ends = times[:, 1] + travel[:, 1] * np.log10(strengths + 1).clip(1.0, None)
-    return Wake(reference, times, slack, np.where(seen, ends, times[:, 0]), strengths)
+    return Wake(reference, times.copy(), slack, np.where(seen, ends, times[:, 0]), strengths)
 
 
 def blanket_wake(times: Floats, sensors: int, rules: Rules, reference: int) -> Wake:
