@@ -40,7 +40,7 @@ class _Run:
         if at + samples.nbytes > len(self._buffer):
             self._buffer = self._buffer[(self._first - self._base) * samples.itemsize : at]
             self._base, at = self._first, len(self._buffer)
-            self._buffer += bytes(at // 2 + samples.nbytes)
+            self._buffer += bytes(((self._stop - self._first) // 2 + len(samples)) * samples.itemsize)
         self._buffer[at : at + samples.nbytes] = samples.data
         self._stop += len(samples)
         self.end = sample_time(self._times[-1], self._stop - self._marks[-1], self._rate)
