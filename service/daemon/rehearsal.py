@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 
 from numba.core import event as compiler
 
@@ -28,6 +29,9 @@ def rehearse() -> int:
         Pick(name, "P", mine.start + n**3 % 7 * SECOND // 50) for n, name in enumerate(mine.site.sensors)
     ]
     pipeline.locator.locate(picks)
+    floats = Pipeline(mine.site)  # they have loops of their own
+    floats.feed(replace(block, samples=block.samples.astype("float32")) for block in blocks)
+    floats.flush()
     return len(pipeline.feed(blocks) + pipeline.flush())
 
 

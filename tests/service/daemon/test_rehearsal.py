@@ -4,6 +4,7 @@ import sys
 # In a process of its own, since other tests have loaded the kernels in this one.
 CODE = """
 import sys
+from dataclasses import replace
 from numba.core.dispatcher import Dispatcher
 from stopewatch.drivers.simulation import Blast, SimulatedMine
 from stopewatch.service.daemon.rehearsal import rehearse
@@ -17,9 +18,12 @@ assert rehearse() >= 1
 before = loaded()
 assert before["consensus"]
 mine = SimulatedMine(2, event_rate=6, magnitudes=(-2.2, 0.5), blasts=[Blast(after=2)])
-pipeline = Pipeline(mine.site)
-assert len(pipeline.feed(mine.blocks(mine.start, mine.start + 5 * 10**9)) + pipeline.flush()) > 5
-assert loaded() == before, loaded().items() - before.items()
+blocks = mine.blocks(mine.start, mine.start + 5 * 10**9)
+for kind in ("int32", "float32"):
+    pipeline = Pipeline(mine.site)
+    events = pipeline.feed([replace(b, samples=b.samples.astype(kind)) for b in blocks]) + pipeline.flush()
+    assert len(events) > 5
+    assert loaded() == before, (kind, loaded().items() - before.items())
 """
 
 
