@@ -144,7 +144,8 @@ class Recorder:
         pool = pool.astype(np.int32 if np.can_cast(pool.dtype, np.int32) else np.float64, copy=False)
         identities = (np.cumsum(count) - count, self._names[sensor], sensor, instrument, kind)
         timing = (onsets.p[sensor], onsets.s[sensor], onsets.distance[sensor], onsets.picked[sensor])
-        response = (*table[:, 2:5].T, np.array([block.full_scale or np.inf for block in blocks]))
+        full_scale = np.array([block.full_scale or np.inf for block in blocks])
+        response = (table[:, 2], table[:, 3], table[:, 4], full_scale)
         return Records(pool, *identities, rate, zero, first, stop, *timing, along, *response)
 
     def _choose(self, onsets: Onsets, zero: Floats, end: Floats, rate: Floats) -> Ints:

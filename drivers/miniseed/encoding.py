@@ -86,7 +86,9 @@ def _payloads(blocks: Sequence[Block], rooms: list[int]) -> list[tuple[int, int,
     words = np.empty(counts.sum() * 16 // 13 + 32 * len(blocks), np.uint32)
     samples = np.frombuffer(bytearray().join(views), _INTEGERS).astype(np.int32, copy=False)
     work = np.empty((3, counts.max(initial=0) + 8), np.uint32)
-    records = records[: pack_steim2(samples, np.stack([stops - counts, stops, frames], 1), work, words, records)]
+    records = records[
+        : pack_steim2(samples, np.stack([stops - counts, stops, frames], 1), work, words, records)
+    ]
     packed = words[: records[:, END].max(initial=0) // 4].astype(">u4").view(np.uint8).data
     found = [(*row[:BEGIN], _STEIM2, packed[row[BEGIN] : row[END]]) for row in records.tolist()]
     for number in set(range(len(blocks))).difference(records[:, SPAN].tolist()):

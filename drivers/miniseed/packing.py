@@ -61,7 +61,11 @@ def _plan(run: NDArray[np.int32], work: NDArray[np.uint32]) -> bool:
 
 @kernel
 def pack_steim2(
-    samples: NDArray[np.int32], spans: Ints, work: NDArray[np.uint32], words: NDArray[np.uint32], records: Ints
+    samples: NDArray[np.int32],
+    spans: Ints,
+    work: NDArray[np.uint32],
+    words: NDArray[np.uint32],
+    records: Ints,
 ) -> int:
     """Pack each row of `spans` (first, stop, most frames in a record) into `words`, in this machine's order.
 
@@ -85,7 +89,11 @@ def pack_steim2(
                         taken = takes[u64(i)]
                         for j in range(8):
                             word |= (steps[u64(i + j)] & _MASK[taken, j]) << _SHIFT[taken, j]
-                        word, codes, i = word | _TOP[taken], codes | _CODE[taken] << (30 - 2 * place), i + taken
+                        word, codes, i = (
+                            word | _TOP[taken],
+                            codes | _CODE[taken] << (30 - 2 * place),
+                            i + taken,
+                        )
                     frame[place] = word
                 frame[0], at = codes, at + 16
             words[begin + 1], words[begin + 2] = run[first], run[i - 1]

@@ -1,9 +1,10 @@
 import json
+from dataclasses import fields
 from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from stopewatch.core.alarms import Alarm
 from stopewatch.core.blocks import Block
@@ -61,6 +62,28 @@ def test_what_is_not_finite_is_null():
     origin = Origin("zone", NOW, rms=np.float32("nan"), details={"a": np.array([1.0, np.inf])})
     data = json.loads(json.dumps(Event("e", origin).to_json(), allow_nan=False))
     assert (data["x"], data["rms"], data["details"]) == (None, None, {"a": [1.0, None]})
+
+
+ANY_NUMBER = st.floats() | st.floats(width=32).map(np.float32) | st.floats().map(np.float64)
+
+
+@given(st.text(st.characters(), max_size=8), ANY_NUMBER, ANY_NUMBER)
+@example("\ud83d", 1.0, 2.0)
+@example('é"\\\n😀', np.float32(0.1), -0.0)
+def test_an_event_s_text_is_its_json_in_ascii(name, number, other):
+    arrival = Arrival(Pick(name, "P", NOW, number, other, np.int64(1)), "S", number, np.True_)
+    details = {name: np.array([number, other]), "count": np.int32(3), "pair": (number, None)}
+    origin = Origin("zone", NOW, rms=number, zone=name, arrivals=(arrival,), details=details)
+    event = Event(name, origin, size=Size(magnitude=other))
+    text = event.to_text()
+    assert text.isascii() and json.loads(text) == json.loads(json.dumps(event.to_json(), allow_nan=False))
+
+
+def test_an_arrival_keeps_every_field_of_its_pick():
+    pick = Pick("A", "P", NOW, 1e-4, 12.0, -1, 30.0, 40.0, 5.0, "HHZ", 0.5)
+    assert all(getattr(pick, field.name) != field.default for field in fields(Pick))
+    event = Event("e", Origin("zone", NOW, arrivals=(Arrival(pick, "S", 2e-4, False),)))
+    assert Event.from_json(json.loads(event.to_text())).origin.arrivals[0].pick == pick
 
 
 def test_zone_distances():
