@@ -26,6 +26,7 @@ from .workers import Mailbox, Worker
 log = logging.getLogger(__name__)
 
 _JOINED_SAMPLES = 1_000_000
+_BEHIND = 0.1  # s since the samples in hand arrived
 
 
 class Picture(NamedTuple):
@@ -67,6 +68,13 @@ class Detector(Worker):
         self._flushed = True
         self._began: int | None = None
         self._ticked: tuple[float, int | None] = (0.0, None)
+        self._in_hand: float | None = None  # when the samples that are being processed arrived
+
+    @property
+    def behind(self) -> bool:
+        """Live samples are waiting for the pipeline, so other work delays events."""
+        arrived = self._in_hand
+        return not self._finite and arrived is not None and time.monotonic() - arrived > _BEHIND
 
     def work(self) -> None:
         with while_compiling(self.beat):
@@ -107,8 +115,11 @@ class Detector(Worker):
         return not self._finite and all(i.silent_for > allowed_silence(i, outage) for i in self._intakes)
 
     def _feed(self, timeout: float) -> bool:
+        if not self._inbox:
+            self._in_hand = None
         if (first := self._inbox.take(timeout)) is None:
             return False
+        self._in_hand = first.arrived
         blocks, count = list(first.blocks), sum(block.samples.size for block in first.blocks)
         # Behind live sources, one large step costs far less than many small ones.
         while not self._finite and count < _JOINED_SAMPLES and (more := self._inbox.peek()):
@@ -124,10 +135,10 @@ class Detector(Worker):
             self._began = sorted(block.start for block in blocks)[len(blocks) // 2]
             self._ticked = (0.0, None)
         self._flushed = False
-        events = self._guarded(lambda: self._pipeline.feed(blocks))
+        self._guarded(lambda: self._pipeline.feed(blocks, lambda event: self._report([event], first.arrived)))
         if (horizon := self._pipeline.conditioner.horizon) is not None:
             self._arrivals.append((horizon, first.arrived))
-        self._hand_on(events)
+        self._hand_on([])
         return True
 
     def _flush(self, finished: bool = False) -> None:
@@ -179,7 +190,13 @@ class Detector(Worker):
         if due:
             self._ticked = now, pipeline.time
             healthy = self._look()
-        found = [(event, self._arrival_of(event, now)) for event in events]
+        self._report(events, now, healthy, finished)
+
+    def _report(
+        self, events: list[Event], arrived: float, healthy: set[str] | None = None, finished: bool = False
+    ) -> None:
+        pipeline = self._pipeline
+        found = [(event, self._arrival_of(event, arrived)) for event in events]
         # Even the first seconds have a checkpoint, or a crash in them would skip to the present.
         settled = self._began if pipeline.settled is None else pipeline.settled
         self._put(Progress(found, settled, pipeline.warmup, healthy, finished))

@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 
 _CHECKPOINT = 5.0  # s between checkpoints while no message comes
 _RETRY = 0.5  # s between attempts on a spool that fails
+_GATHER = 0.05  # s for which what is already queued joins one commit
 _MOST_UNSAVED = 5000
 
 
@@ -84,11 +85,11 @@ class Recorder(Worker):
         while (item := self.inbox.peek(0.1)) or not self.finishing.is_set():
             self.beat()
             now = time.monotonic()
-            if isinstance(item, Progress):
-                self._take(item)
-            elif item:
-                self._provenance = provenance_of(item)
-                self._raise(self._rules.reconfigure(item))
+            self._handle(item)
+            # The last item leaves the inbox only after its commit, so an empty inbox means that all is saved.
+            while item and len(self.inbox) > 1 and time.monotonic() - now < _GATHER:
+                self.inbox.take()
+                self._handle(self.inbox.peek())
             if now - self._checked > 0.2:
                 self._checked = now
                 self._raise(self._troubles.update(self._check()))
@@ -105,6 +106,13 @@ class Recorder(Worker):
         self._tell()
         if self.unsaved:
             raise OSError(f"{len(self.unsaved)} messages could not be saved: {self.problem}")
+
+    def _handle(self, item: Progress | Site | None) -> None:
+        if isinstance(item, Progress):
+            self._take(item)
+        elif item:
+            self._provenance = provenance_of(item)
+            self._raise(self._rules.reconfigure(item))
 
     def _take(self, progress: Progress) -> None:
         for event, arrived in progress.events:

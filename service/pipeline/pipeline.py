@@ -1,7 +1,7 @@
 """The chain from blocks to events. It knows only data time, and does no I/O."""
 
 from collections import Counter, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from time import perf_counter
 
@@ -19,6 +19,7 @@ from .archive import Archive
 from .origins import event_id, locate_group, make_locator, second_pass
 
 STAGES = ("condition", "pick", "associate", "locate", "analyse")
+OnEvent = Callable[[Event], object]
 
 
 class Pipeline:
@@ -90,16 +91,17 @@ class Pipeline:
             self._waiting.append((id, replace(origin, arrivals=arrivals), window, needed))
         self._due = 0
 
-    def feed(self, blocks: Iterable[Block]) -> list[Event]:
+    def feed(self, blocks: Iterable[Block], on_event: OnEvent | None = None) -> list[Event]:
+        """The events that these blocks complete. `on_event` has each at once, before the next is sought."""
         self._mark = perf_counter()
         self._take(self.conditioner.push(blocks))
-        return self._run(final=False)
+        return self._run(False, on_event)
 
     def flush(self) -> list[Event]:
         """Decide on all that has been fed, at the end of the data or in a stall. Feeding may go on after."""
         self._mark = perf_counter()
         self._take(self.conditioner.flush())
-        return self._run(final=True)
+        return self._run(True, None)
 
     def channels(self) -> dict[ChannelKey, ChannelActivity]:
         trust = self._trust
@@ -116,17 +118,17 @@ class Pipeline:
         self.stage_seconds[stage] += now - self._mark
         self._mark = now
 
-    def _run(self, final: bool) -> list[Event]:
+    def _run(self, final: bool, on_event: OnEvent | None) -> list[Event]:
         horizon = self.conditioner.horizon
         if horizon is None:
             return []
         self.time, events = horizon, []
         if final or self._decided is None or horizon >= self._due:
             while self._step(horizon, final):
-                events += self._analyse(horizon)
+                events += self._analyse(horizon, on_event)
             self._trust = self._associator.trust
             self.dropped["searches"] = self._associator.skipped
-        events += self._analyse(None if final else horizon)
+        events += self._analyse(None if final else horizon, on_event)
         if self._decided is not None:
             complete = min([self._decided - self._lead, *(entry[1].time for entry in self._waiting)])
             self.settled = complete if self.settled is None else max(self.settled, complete)
@@ -167,7 +169,7 @@ class Pipeline:
         self._waiting += sorted(found, key=lambda entry: (entry[1].time, entry[0]))
         return True
 
-    def _analyse(self, horizon: int | None) -> list[Event]:
+    def _analyse(self, horizon: int | None, on_event: OnEvent | None) -> list[Event]:
         """The waiting events whose waveforms end before the horizon; without one, all."""
         events = []
         while self._waiting and (horizon is None or self._waiting[0][2][1] <= horizon):
@@ -180,5 +182,9 @@ class Pipeline:
                 origin = replace(origin, flags=(*origin.flags, "mixed_time_bases"))
             event = self._analyser.analyse(id, origin, waveforms)
             events.append(replace(event, waveforms=tuple(waveforms)) if self.keep_waveforms else event)
+            if on_event:
+                self._spent("analyse")
+                on_event(events[-1])
+                self._mark = perf_counter()
         self._spent("analyse")
         return events

@@ -135,7 +135,7 @@ def test_a_stalled_worker_fails_healthz_and_starves_the_watchdog(server, tmp_pat
     monkeypatch.setenv("WATCHDOG_USEC", "200000")
     moving, feed = threading.Event(), Pipeline.feed
     moving.set()
-    monkeypatch.setattr(Pipeline, "feed", lambda self, blocks: moving.wait(200) and feed(self, blocks))
+    monkeypatch.setattr(Pipeline, "feed", lambda *given: moving.wait(200) and feed(*given))
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(address)
 
