@@ -78,8 +78,18 @@ def metrics(address: str) -> Counter[str]:
 
 
 def megabytes(pid: int, field: str) -> float:
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return next((int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith(field)), math.nan)
+    """Of the process and its children together. The libraries that they share count once for each."""
+    total = 0.0
+    for path in Path("/proc").glob("[0-9]*/status"):
+        with suppress(OSError):
+            status = {line.split(":")[0]: line.split()[1:] for line in path.read_text().splitlines()}
+            if [str(pid)] in (status["Pid"], status["PPid"]) and field in status:
+                total += int(status[field][0]) * 1024 / 1e6
+    return total or math.nan
+
+
+def processor_seconds(totals: Counter[str]) -> float:
+    return totals["process_cpu_seconds_total"] + totals["finder_process_cpu_seconds_total"]
 
 
 def stolen_seconds() -> float:
@@ -93,7 +103,7 @@ def wait_until_idle(daemon: subprocess.Popen[bytes], address: str) -> float:
     while daemon.poll() is None:
         time.sleep(1)
         with suppress(OSError):
-            before, used = used, metrics(address)["process_cpu_seconds_total"]
+            before, used = used, processor_seconds(metrics(address))
             if used - before < 0.15:
                 return used
     sys.exit(f"the daemon exited with {daemon.returncode}")
@@ -146,7 +156,7 @@ def measure(folder: Path, channels: int, options: argparse.Namespace) -> dict[st
                 memory.append(megabytes(daemon.pid, "VmRSS"))
             own, totals = time.process_time() - own, metrics(http)
             stolen = stolen_seconds() - stolen
-            cores = (totals["process_cpu_seconds_total"] - loading) / duration
+            cores = (processor_seconds(totals) - loading) / duration
             # The last few samples of each channel are counted once the daemon gives up waiting for more.
             deadline = time.monotonic() + 60
             while totals["channel_samples_total"] < server.samples and time.monotonic() < deadline:

@@ -85,7 +85,7 @@ class FeedSettings(Section):
 
 
 class DaemonSettings(Section):
-    """When the daemon takes silence for a fault. These times are on the wall clock."""
+    """How the daemon runs, and when it takes silence for a fault. These times are on the wall clock."""
 
     outage: float = Field(default=10.0, gt=0)
     """After this long without data from a source, `source_outage` is raised; after this long without
@@ -93,3 +93,7 @@ class DaemonSettings(Section):
     stall: float = Field(default=120.0, gt=0)
     """A worker that makes no progress for this long has stalled: /healthz fails, and systemd's watchdog
     is no longer fed, s."""
+    second_process: bool | None = None
+    """Pick, associate and locate live data in a process of its own, on a second core. By default it does for
+    64 channels or more, unless there is one core or the 3D tables, of which it needs a copy, exceed 250 MB.
+    A change takes effect at the next restart."""

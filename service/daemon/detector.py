@@ -4,6 +4,7 @@ import logging
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import NamedTuple
 
 from ...core.blocks import Block, ChannelKey
@@ -13,11 +14,14 @@ from ...core.time import LATEST, SECOND, nanoseconds, parse_time
 from ...drivers.conditioning.conditioner import longest_wait
 from ...drivers.joining import join_blocks
 from ...locator.models import Medium
+from ..compiling import while_compiling
+from ..offload import FinderLostError, FinderProcess, wants_process
 from ..pipeline import Pipeline, troubles
+from ..pipeline.finder import Finder
 from .files import Archive
 from .intake import Batch, Intake
 from .recorder import Progress
-from .rehearsal import rehearse, while_compiling
+from .rehearsal import rehearse
 from .sensors import ChannelHealth, SensorHealth, SensorWatch
 from .tallies import Tallies
 from .troubles import allowed_silence
@@ -62,6 +66,9 @@ class Detector(Worker):
         self._intakes, self._inbox, self._outbox = intakes, inbox, outbox
         self._archive, self._tallies = archive, tallies
         self._finite = all(intake.source.finite for intake in intakes)
+        apart = not self._finite and wants_process(site, medium)
+        self.process = FinderProcess(inbox.nudge, self.beat) if apart else None
+        self._make_finder = self.process.finder if self.process else Finder
         self._pipeline = self._new_pipeline()
         self._watch = SensorWatch()
         self._arrivals: deque[tuple[int, float]] = deque(maxlen=2000)
@@ -77,9 +84,9 @@ class Detector(Worker):
         return not self._finite and arrived is not None and time.monotonic() - arrived > _BEHIND
 
     def work(self) -> None:
-        with while_compiling(self.beat):
+        with while_compiling(self.beat), self.process.running() if self.process else nullcontext():
             if not self._finite:
-                rehearse()
+                rehearse(self._make_finder)
             self._detect()
 
     def _detect(self) -> None:
@@ -87,7 +94,9 @@ class Detector(Worker):
             self.beat()
             self._change_over()
             ended = all(intake.exhausted for intake in self._intakes)
-            if self._feed(0.0 if ended else 0.1):
+            if not ended:
+                self._wait()
+            if self._feed():
                 continue
             if ended:
                 self._flush(finished=True)
@@ -98,26 +107,34 @@ class Detector(Worker):
             self._archive_add([])
             if not self._flushed and self._blind():
                 self._flush()
-            self._hand_on([])
+            self._tick()
         # What a source can send again is better read whole at the next start than cut short now.
         if not all(intake.source.resumes for intake in self._intakes):
-            while self._feed(0.0):
+            while self._feed():
                 self.beat()
             self._flush()
         if self._archive:
             self._archive.cut()
 
+    def _wait(self) -> None:
+        """For samples. What the finder's process has found goes out first."""
+        process = self.process
+        if not self._inbox:
+            self._in_hand = None
+        self._inbox.wait(0.1, lambda: process is not None and process.ready)
+        if process and process.ready:
+            self._guarded(lambda: self._pipeline.collect(self._reporter(time.monotonic())))
+
     def _new_pipeline(self) -> Pipeline:
-        return Pipeline(self.site, self.medium, keep_waveforms=self.site.settings.store.waveforms.keep)
+        keep = self.site.settings.store.waveforms.keep
+        return Pipeline(self.site, self.medium, keep_waveforms=keep, make_finder=self._make_finder)
 
     def _blind(self) -> bool:
         outage = max(self.site.settings.daemon.outage, longest_wait(self.site) / SECOND)
         return not self._finite and all(i.silent_for > allowed_silence(i, outage) for i in self._intakes)
 
-    def _feed(self, timeout: float) -> bool:
-        if not self._inbox:
-            self._in_hand = None
-        if (first := self._inbox.take(timeout)) is None:
+    def _feed(self) -> bool:
+        if (first := self._inbox.take()) is None:
             return False
         self._in_hand = first.arrived
         blocks, count = list(first.blocks), sum(block.samples.size for block in first.blocks)
@@ -135,36 +152,35 @@ class Detector(Worker):
             self._began = sorted(block.start for block in blocks)[len(blocks) // 2]
             self._ticked = (0.0, None)
         self._flushed = False
-        self._guarded(lambda: self._pipeline.feed(blocks, lambda event: self._report([event], first.arrived)))
+        self._guarded(lambda: self._pipeline.feed(blocks, self._reporter(first.arrived)))
         if (horizon := self._pipeline.conditioner.horizon) is not None:
             self._arrivals.append((horizon, first.arrived))
-        self._hand_on([])
+        self._tick()
         return True
 
     def _flush(self, finished: bool = False) -> None:
         self._flushed = True
-        events = self._guarded(self._pipeline.flush)
+        self._guarded(lambda: self._pipeline.flush(self._reporter(time.monotonic())))
         if self._archive:
             self._archive.cut()
-        self._hand_on(events, finished)
+        self._tick(finished)
 
     def _archive_add(self, blocks: list[Block]) -> None:
         if self._archive:
             self._archive.add(blocks, self._pipeline.settled)
 
-    def _guarded(self, step: Callable[[], list[Event]]) -> list[Event]:
+    def _guarded(self, step: Callable[[], object]) -> None:
         """Dying on samples that a restart reads again would blind the mine for good, so start afresh."""
         try:
-            return step()
+            step()
         except Exception as error:
-            if self._finite:
+            if self._finite or isinstance(error, FinderLostError):
                 raise
             if self.failure is None or time.monotonic() - self.failure[0] > 60:
                 log.exception("the pipeline failed, and starts again from the next samples")
             self.failure = time.monotonic(), f"{type(error).__name__}: {error}"
             self._tallies.dropped["pipeline"] += 1
             self._pipeline = self._new_pipeline()
-            return []
 
     def _change_over(self) -> None:
         if (change := self.changes.take()) is None:
@@ -179,24 +195,22 @@ class Detector(Worker):
         self._ticked = (0.0, None)
         done(None)
 
-    def _hand_on(self, events: list[Event], finished: bool = False) -> None:
+    def _tick(self, finished: bool = False) -> None:
         pipeline, now = self._pipeline, time.monotonic()
         self.data_time = self.data_time if pipeline.time is None else pipeline.time
         wall, data = self._ticked
-        due = finished or now - wall >= 1.0 or abs((pipeline.time or 0) - (data or 0)) >= SECOND
-        if not due and not events:
-            return
-        healthy = None
-        if due:
+        if finished or now - wall >= 1.0 or abs((pipeline.time or 0) - (data or 0)) >= SECOND:
             self._ticked = now, pipeline.time
-            healthy = self._look()
-        self._report(events, now, healthy, finished)
+            self._report([], self._look(), finished)
+
+    def _reporter(self, arrived: float) -> Callable[[Event], None]:
+        """Each event goes on at once, for in a burst the next may take a while."""
+        return lambda event: self._report([(event, self._arrival_of(event, arrived))])
 
     def _report(
-        self, events: list[Event], arrived: float, healthy: set[str] | None = None, finished: bool = False
+        self, found: list[tuple[Event, float]], healthy: set[str] | None = None, finished: bool = False
     ) -> None:
         pipeline = self._pipeline
-        found = [(event, self._arrival_of(event, arrived)) for event in events]
         # Even the first seconds have a checkpoint, or a crash in them would skip to the present.
         settled = self._began if pipeline.settled is None else pipeline.settled
         self._put(Progress(found, settled, pipeline.warmup, healthy, finished))

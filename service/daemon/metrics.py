@@ -28,6 +28,8 @@ def register_metrics(
     registry: CollectorRegistry, crew: Crew, tallies: Tallies, healthy: Callable[[], tuple[bool, list[str]]]
 ) -> None:
     ProcessCollector(registry=registry)
+    if process := crew.detector.process:
+        ProcessCollector("stopewatch_finder", lambda: process.pid or 0, registry=registry)
     registry.register(_State(crew, tallies, healthy))
 
 

@@ -96,6 +96,15 @@ class Mailbox(Generic[Item]):
             self._changed.notify_all()
             return item
 
+    def wait(self, timeout: float, other: Callable[[], bool]) -> None:
+        """Until there is an item or `other` holds. Whoever makes that hold must `nudge`."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._items or other(), timeout)
+
+    def nudge(self) -> None:
+        with self._changed:
+            self._changed.notify_all()
+
     def least(self, key: Callable[[Item], int]) -> int | None:
         with self._changed:
             return min((key(item) for item, _ in self._items), default=None)

@@ -1,0 +1,75 @@
+"""The finder's process. Its standard input is the link to the daemon, and it ends when that closes."""
+
+import gc
+import os
+import queue
+import socket
+import threading
+import time
+import traceback
+from contextlib import suppress
+
+from ..compiling import while_compiling
+from ..pipeline.finder import Finder
+from .link import Done, Failed, Request, receive, send
+
+_CHANNELS_EVERY = 0.5  # s
+
+
+class _Server:
+    def __init__(self, link: socket.socket) -> None:
+        self._link = link
+        self._requests: queue.SimpleQueue[Request] = queue.SimpleQueue()  # the daemon bounds it
+        self._finder: Finder | None = None
+        self._told = 0.0
+
+    def serve(self) -> None:
+        threading.Thread(target=self._listen, daemon=True).start()
+        with while_compiling(lambda: send(self._link, None)):
+            while True:
+                request = self._requests.get()
+                try:
+                    answer = self._answer(request)
+                except Exception as error:
+                    self._finder = None
+                    answer = Failed(f"{type(error).__name__}: {error}", traceback.format_exc())
+                send(self._link, answer)
+
+    def _listen(self) -> None:
+        """In a thread, so that the daemon never waits to send, and its end is seen even in a long search."""
+        try:
+            while True:
+                self._requests.put(receive(self._link))
+        except EOFError:
+            os._exit(0)
+        except BaseException:
+            traceback.print_exc()
+            os._exit(1)
+
+    def _answer(self, request: Request) -> Done:
+        action, arguments = request
+        if action == "open":
+            self._finder = Finder(*arguments)
+        if (finder := self._finder) is None:
+            raise RuntimeError("the finder has failed before")
+        routine = False
+        if action == "advance":
+            blocks, horizon, final = arguments
+            for found in finder.advance(blocks, horizon, final):
+                send(self._link, found)
+            routine = not final
+        elif action == "reconfigure":
+            finder.reconfigure(*arguments)
+        elif action == "rehearse":
+            finder.rehearse()
+        if routine and time.monotonic() - self._told < _CHANNELS_EVERY:
+            return Done(finder.standing, None)
+        self._told = time.monotonic()
+        return Done(finder.standing, finder.channels())
+
+
+if __name__ == "__main__":
+    gc.freeze()  # as in the daemon: fewer and shorter collections
+    gc.set_threshold(20_000)
+    with suppress(ConnectionError):
+        _Server(socket.socket(fileno=0)).serve()
