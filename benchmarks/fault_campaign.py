@@ -27,7 +27,9 @@ MARGIN = 2 * SECOND  # events this near the end of the data are not compared
 ALARMS = [{"name": "large", "kind": "magnitude", "limit": -0.7, "hold": 1.5}]
 
 
-def make_victim(mine: SimulatedMine, server: SeedLinkServer, folder: Path, url: str) -> Victim:
+def make_victim(
+    mine: SimulatedMine, server: SeedLinkServer, folder: Path, url: str, apart: bool = False
+) -> Victim:
     feed, http = f"tcp://127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
     site_file = mine.write_site(
         folder,
@@ -37,7 +39,7 @@ def make_victim(mine: SimulatedMine, server: SeedLinkServer, folder: Path, url: 
         feed={"bind": feed, "heartbeat": 0.5},
         http={"bind": http},
         # After a longer silence the daemon sends what it has, and an event cut in two is rightly different.
-        daemon={"outage": 60},
+        daemon={"outage": 60, "second_process": apart},
     )
     return Victim(site_file, feed, f"http://{http}")
 
@@ -54,13 +56,15 @@ def kill_repeatedly(victim: Victim, server: SeedLinkServer, kills: int, rng: ran
         victim.start()
 
 
-def campaign(folder: Path, kills: int, seed: int, postgres: str | None, own_disk: bool) -> dict[str, object]:
+def campaign(
+    folder: Path, kills: int, seed: int, postgres: str | None, own_disk: bool, apart: bool = False
+) -> dict[str, object]:
     mine = SimulatedMine(seed, triaxial=2, uniaxial=6, rate=3000, event_rate=1.5, magnitudes=(-1.2, 0.3))
     rng = random.Random(seed)
     with ExitStack() as stack:
         url = stack.enter_context(scratch_database(postgres)) if postgres else "sqlite:///events.db"
         server = stack.enter_context(SeedLinkServer(mine, step=0.2, ring_bytes=2**30))
-        victim = stack.enter_context(make_victim(mine, server, folder / "disk", url))
+        victim = stack.enter_context(make_victim(mine, server, folder / "disk", url, apart))
         listener = stack.enter_context(Listener(victim.feed))
         victim.start()
         victim.wait_for_data(mine.start)
@@ -110,9 +114,12 @@ def main() -> int:
     parser.add_argument(
         "--postgres", metavar="URL", help="a superuser's URL; a scratch database is made there"
     )
+    parser.add_argument("--second-process", action="store_true", help="for the daemon that is troubled")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="campaign") as name, small_disk(Path(name) / "disk") as own_disk:
-        report = campaign(Path(name), options.kills, options.seed, options.postgres, own_disk)
+        report = campaign(
+            Path(name), options.kills, options.seed, options.postgres, own_disk, options.second_process
+        )
     print(json.dumps(report, indent=2))
     return int(bool(report["problems"]))
 

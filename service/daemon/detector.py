@@ -186,6 +186,8 @@ class Detector(Worker):
         if (change := self.changes.take()) is None:
             return
         site, medium, done = change
+        # Samples that were fed under the old settings are recorded under them.
+        self._guarded(lambda: self._pipeline.collect(self._reporter(time.monotonic()), wait=True))
         try:
             self._pipeline.reconfigure(site, medium)
         except Exception as error:

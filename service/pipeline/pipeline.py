@@ -84,9 +84,9 @@ class Pipeline:
         self._watch.start()
         return self._advance(self.conditioner.flush(), True, on_event)
 
-    def collect(self, on_event: OnEvent | None = None) -> list[Event]:
-        """The events that a finder in the background has completed since the last call."""
-        return self._complete(self._finder.collect(wait=False), False, on_event)
+    def collect(self, on_event: OnEvent | None = None, wait: bool = False) -> list[Event]:
+        """The events that a finder in the background has completed; with `wait`, from all it was given."""
+        return self._complete(self._finder.collect(wait), False, on_event)
 
     def channels(self) -> dict[ChannelKey, ChannelActivity]:
         return self._finder.channels()

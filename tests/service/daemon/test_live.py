@@ -59,8 +59,11 @@ def test_an_outage_raises_alarms_that_outlast_a_restart_and_clear_with_the_data(
         ]
 
 
-def test_a_reload_changes_over_without_a_gap_and_a_bad_one_changes_nothing(server, tmp_path, monkeypatch):
-    site_file = live_site(server, tmp_path)
+@pytest.mark.parametrize("second_process", [False, True])
+def test_a_reload_changes_over_without_a_gap_and_a_bad_one_changes_nothing(
+    server, tmp_path, monkeypatch, second_process
+):
+    site_file = live_site(server, tmp_path, daemon={"second_process": second_process})
     building, built, build = threading.Event(), threading.Event(), reloader.build_medium
 
     def slow_build(site):

@@ -62,6 +62,16 @@ def test_events_come_promptly_with_safe_ids_and_settled_keeps_its_promise(mine, 
     assert all(a.triggers and a.noise > 0 and a.weight == 1 for a in pipeline.channels().values())
 
 
+def test_each_event_is_handed_on_before_the_next_is_sought(mine, blocks):
+    pipeline, heard = Pipeline(mine.make_site(stream=PROMPT)), []
+    assert not any(map(pipeline.feed, tenths(blocks, 0, 5)))
+    (rest,) = cut(blocks, [at_second(0.5), at_second(3.5)])
+    events = pipeline.feed(rest, lambda event: heard.append((event, pipeline.channels())))
+    assert [event for event, _ in heard] == events and len(events) == 3
+    triggers = [sum(channel.triggers for channel in channels.values()) for _, channels in heard]
+    assert triggers[0] < triggers[-1]
+
+
 def test_a_restart_gives_the_same_events_after_the_warmup():
     mine = SimulatedMine(3, T0, triaxial=2, uniaxial=8, rate=3000, event_rate=3, magnitudes=(-2.4, 0))
     settled = at_second(2.345) + Pipeline(mine.site).warmup
