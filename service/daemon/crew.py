@@ -76,8 +76,6 @@ class Crew:
         self.detector = Detector(
             site, medium, self.intakes, self.inbox, self.recorder.inbox, archive, tallies
         )
-        for filer in self.filers.values():
-            filer.give_way = lambda: self.detector.behind
         self.reloader = Reloader(self.detector, self._adopt)
 
     @property

@@ -30,7 +30,6 @@ from .workers import Mailbox, Worker
 log = logging.getLogger(__name__)
 
 _JOINED_SAMPLES = 1_000_000
-_BEHIND = 0.1  # s since the samples in hand arrived
 
 
 class Picture(NamedTuple):
@@ -75,13 +74,6 @@ class Detector(Worker):
         self._flushed = True
         self._began: int | None = None
         self._ticked: tuple[float, int | None] = (0.0, None)
-        self._in_hand: float | None = None  # when the samples that are being processed arrived
-
-    @property
-    def behind(self) -> bool:
-        """Live samples are waiting for the pipeline, so other work delays events."""
-        arrived = self._in_hand
-        return not self._finite and arrived is not None and time.monotonic() - arrived > _BEHIND
 
     def work(self) -> None:
         with while_compiling(self.beat), self.process.running() if self.process else nullcontext():
@@ -119,8 +111,6 @@ class Detector(Worker):
     def _wait(self) -> None:
         """For samples. What the finder's process has found goes out first."""
         process = self.process
-        if not self._inbox:
-            self._in_hand = None
         self._inbox.wait(0.1, lambda: process is not None and process.ready)
         if process and process.ready:
             self._guarded(lambda: self._pipeline.collect(self._reporter(time.monotonic())))
@@ -136,7 +126,6 @@ class Detector(Worker):
     def _feed(self) -> bool:
         if (first := self._inbox.take()) is None:
             return False
-        self._in_hand = first.arrived
         blocks, count = list(first.blocks), sum(block.samples.size for block in first.blocks)
         # Behind live sources, one large step costs far less than many small ones.
         while not self._finite and count < _JOINED_SAMPLES and (more := self._inbox.peek()):

@@ -5,7 +5,7 @@ import secrets
 import shutil
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,7 +23,6 @@ log = logging.getLogger(__name__)
 
 _QUEUED_SAMPLES = 32_000_000
 _FILE_SAMPLES, _FILE_SECONDS = 8_000_000, 30.0  # an archive file is cut at whichever comes first
-_GIVE_WAY = 2.0  # s, at most, in one stretch
 _RECORD_LENGTH = 16384  # most channels of an event then take one record, and each costs Python time
 
 
@@ -101,10 +100,7 @@ class Filer(Worker):
         self.seconds = 0.0
         self.failure: tuple[float, str] | None = None
         """When a write last failed, and why."""
-        self.give_way: Callable[[], bool] = lambda: False
-        """While true, writing waits, though never so long that samples would be dropped for it."""
         self._disks, self._patient = disks, patient
-        self._giving_way_since: float | None = None
 
     @property
     def hold(self) -> int:
@@ -119,21 +115,11 @@ class Filer(Worker):
     def work(self) -> None:
         while (parcel := self.queue.peek(0.1)) or not self.finishing.is_set():
             self.beat()
-            if parcel and self._should_wait():
-                self.finishing.wait(0.02)
-            elif parcel:
+            if parcel:
                 began = time.thread_time()
                 self._write(parcel)
                 self.seconds += time.thread_time() - began
                 self.queue.take()
-
-    def _should_wait(self) -> bool:
-        if self.finishing.is_set() or not self.give_way():
-            self._giving_way_since = None
-            return False
-        now = time.monotonic()
-        self._giving_way_since = since = self._giving_way_since or now
-        return now - since < _GIVE_WAY and self.queue.weight < self.queue.capacity / 3
 
     def _write(self, parcel: Parcel) -> None:
         try:
