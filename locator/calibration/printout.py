@@ -1,6 +1,5 @@
 """A calibration as text: the findings as comments, then settings to paste into the site file."""
 
-import json
 import math
 import re
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.events import plain
+from ...core.toml_text import document
 from .trial import Calibration
 
 SHOWN_PICKS = 10
@@ -46,9 +46,8 @@ def as_json(result: Calibration) -> dict[str, Any]:
 
 def as_toml(result: Calibration) -> str:
     comments = [f"# {_escaped(line)}".rstrip() for line in _findings(result)]
-    return (
-        "\n".join([*comments, *_table("velocity", result.velocity.model_dump(exclude_defaults=True))]) + "\n"
-    )
+    settings = document({"velocity": result.velocity.model_dump(exclude_defaults=True)}, keep_empty=True)
+    return "\n".join([*comments, "", settings])
 
 
 def _findings(result: Calibration) -> Iterator[str]:
@@ -106,24 +105,6 @@ def _length(metres: float) -> str:
         if metres < 999
         else f"{metres:.0f} m"
     )
-
-
-def _table(name: str, values: dict[str, Any], brackets: str = "[{}]") -> Iterator[str]:
-    yield from ("", brackets.format(name))
-    nested = []
-    for key, value in values.items():
-        if isinstance(value, dict):
-            nested += _table(f"{name}.{key}", value)
-        elif isinstance(value, tuple) and value and isinstance(value[0], dict):
-            nested += [line for item in value for line in _table(f"{name}.{key}", item, "[[{}]]")]
-        else:
-            yield f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
-    yield from nested
-
-
-def _value(value: Any) -> str:
-    """Numbers, strings and arrays of them are written alike in JSON and TOML."""
-    return _escaped(json.dumps(value, ensure_ascii=False))
 
 
 def _escaped(text: str) -> str:

@@ -20,3 +20,9 @@ def as_time(_: click.Context, __: click.Parameter, text: str | None) -> int | No
         return None if text is None else parse_time(text)
     except ValueError as error:
         raise click.BadParameter(str(error)) from None
+
+
+start_option = click.option(
+    "--start", metavar="TIME", callback=as_time, help="From this time on: ISO 8601, UTC by default."
+)
+end_option = click.option("--end", metavar="TIME", callback=as_time, help="Before this time.")

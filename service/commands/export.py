@@ -5,11 +5,13 @@ import math
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
-from ._options import as_time, format_option
+from ...core.events import EventType
+from ...core.origins import Status
+from ._options import end_option, format_option, start_option
 
 if TYPE_CHECKING:
     from ..store import Store
@@ -25,22 +27,20 @@ def _finite(context: click.Context, parameter: click.Parameter, value: float | N
 
 @click.command()
 @click.argument("site_file", metavar="SITE.toml", type=click.Path(path_type=Path))
-@click.option(
-    "--start", metavar="TIME", callback=as_time, help="From this time on: ISO 8601, UTC by default."
-)
-@click.option("--end", metavar="TIME", callback=as_time, help="Before this time.")
+@start_option
+@end_option
 @click.option("--zone", "zones", metavar="NAME", multiple=True, help="Only this zone; may be repeated.")
 @click.option(
     "--type",
     "types",
-    type=click.Choice(["seismic", "blast", "noise"]),
+    type=click.Choice(get_args(EventType)),
     multiple=True,
     help="Only this type; may be repeated.",
 )
 @click.option(
     "--status",
     "statuses",
-    type=click.Choice(["located", "zone", "rejected"]),
+    type=click.Choice(get_args(Status)),
     multiple=True,
     help="Only this status; may be repeated.",
 )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ._options import as_time, format_option
+from ._options import end_option, format_option, start_option
 
 if TYPE_CHECKING:
     from ..relocation import Relocation
@@ -18,10 +18,8 @@ log = logging.getLogger(__name__)
 
 @click.command()
 @click.argument("site_file", metavar="SITE.toml", type=click.Path(path_type=Path))
-@click.option(
-    "--start", metavar="TIME", callback=as_time, help="From this time on: ISO 8601, UTC by default."
-)
-@click.option("--end", metavar="TIME", callback=as_time, help="Before this time.")
+@start_option
+@end_option
 @click.option("--event", "ids", metavar="ID", multiple=True, help="Just this event; may be repeated.")
 @click.option("--method", metavar="NAME", default="auto", show_default=True, help="As for `locate`.")
 @click.option("--dry-run", is_flag=True, help="Print the new origins, but store nothing.")
