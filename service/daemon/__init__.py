@@ -4,6 +4,8 @@ intake ─▶ detector ─▶ recorder ─▶ spool ─▶ writer ─▶ databas
              │           │          └────▶ publisher ─▶ feed, replay, webhooks
              ▼           ▼
           archive     waveforms
+
+The detector may leave picking, association and location to a second process: see `offload`.
 """
 
 from .daemon import Daemon

@@ -84,7 +84,7 @@ def test_prometheus_scrapes_the_daemon_and_has_every_metric_that_is_asked_for(tm
     mine = little_mine()
     with SeedLinkServer(mine, backlog=10, step=0.5) as server:
         source = [entry | {"max_retry": 0.2} for entry in server.sources]
-        with Running(write_site(mine, tmp_path, source=source)) as running:
+        with Running(write_site(mine, tmp_path, source=source, daemon={"second_process": True})) as running:
             until(lambda: running.on("event"))
             # Faults have series only once they have happened.
             server.publish(mine.blocks(mine.start, mine.start + 10**8))
@@ -112,4 +112,5 @@ def test_prometheus_scrapes_the_daemon_and_has_every_metric_that_is_asked_for(tm
                     scraper.kill()
     documented = (ROOT / "docs" / "operations.md").read_text()
     names = re.findall(r"^# TYPE stopewatch_(\w+)", text, re.MULTILINE)
+    names = [re.sub(r"(?<=^finder_process_).+", "*", name) for name in names]
     assert [name for name in names if f"`{name}`" not in documented and not name.endswith("_created")] == []
