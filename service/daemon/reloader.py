@@ -78,7 +78,10 @@ class Reloader(Worker):
 def _keep_fixed(old: Site, new: Site) -> Site:
     kept = {name: getattr(old.settings, name) for name in _FIXED}
     changed = [f"[{name}]" for name, section in kept.items() if section != getattr(new.settings, name)]
+    process = old.settings.daemon.second_process
+    changed += ["daemon.second_process"] * (process != new.settings.daemon.second_process)
     if changed := changed + ["the site's name"] * (old.name != new.name):
         log.warning("changes to %s take effect at the next restart", ", ".join(changed))
     kept["site"] = new.settings.site.model_copy(update={"name": old.name})
+    kept["daemon"] = new.settings.daemon.model_copy(update={"second_process": process})
     return replace(new, settings=new.settings.model_copy(update=kept))

@@ -61,7 +61,7 @@ def test_an_outage_raises_alarms_that_outlast_a_restart_and_clear_with_the_data(
 
 @pytest.mark.parametrize("second_process", [False, True])
 def test_a_reload_changes_over_without_a_gap_and_a_bad_one_changes_nothing(
-    server, tmp_path, monkeypatch, second_process
+    server, tmp_path, monkeypatch, caplog, second_process
 ):
     site_file = live_site(server, tmp_path, daemon={"second_process": second_process})
     building, built, build = threading.Event(), threading.Event(), reloader.build_medium
@@ -85,6 +85,8 @@ def test_a_reload_changes_over_without_a_gap_and_a_bad_one_changes_nothing(
         until(lambda: running.on("event.seismic.everywhere") and running.on("alarm.any"))
         assert running.daemon.medium.vp == 5810
         assert running.daemon.feed_address == running.daemon.site.settings.feed.bind
+        assert "daemon.second_process take effect at the next restart" in caplog.text
+        assert running.daemon.site.settings.daemon.second_process is second_process
 
         live_site(
             server,
