@@ -59,7 +59,7 @@ class Crew:
         self.checkpoint = Checkpoint.loads(self.spool.checkpoint).for_sources(site, sources)
 
         self.disks = Disks(site, _shelves(site, store))
-        self.filers = {name: Filer(name, self.disks, self.finite) for name in self.disks.shelves}
+        self.filers = {name: Filer(name, self.disks, self.finite, self._busy) for name in self.disks.shelves}
         self.webhooks = stack.enter_context(closing(Webhooks(site)))
         self.publisher = Publisher(
             site, self.sockets, self.writer, self.webhooks, tallies, status, on_message
@@ -92,6 +92,10 @@ class Crew:
         queued = self.recorder.inbox or self.recorder.unsaved or any(f.queue for f in self.filers.values())
         stored = self.spool.stream is not None and self.spool.stored == self.spool.last
         return self.detector.exhausted and not queued and stored
+
+    def _busy(self) -> bool:
+        """Samples or events are on their way to the feed."""
+        return self.detector.busy or bool(self.recorder.inbox) or self.spool.published < self.spool.last
 
     def stuck(self) -> list[str]:
         """The workers that have died or stalled, which only a restart can mend."""

@@ -62,6 +62,8 @@ class Detector(Worker):
         """When the pipeline last raised, and what."""
         self.exhausted = False
         """The recordings have been processed to their end."""
+        self.busy = False
+        """It has samples or events in hand."""
         self._intakes, self._inbox, self._outbox = intakes, inbox, outbox
         self._archive, self._tallies = archive, tallies
         self._finite = all(intake.source.finite for intake in intakes)
@@ -111,7 +113,9 @@ class Detector(Worker):
     def _wait(self) -> None:
         """For samples. What the finder's process has found goes out first."""
         process = self.process
+        self.busy = False
         self._inbox.wait(0.1, lambda: process is not None and process.ready)
+        self.busy = True
         if process and process.ready:
             self._guarded(lambda: self._pipeline.collect(self._reporter(time.monotonic())))
 

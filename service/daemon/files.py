@@ -5,7 +5,7 @@ import secrets
 import shutil
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _QUEUED_SAMPLES = 32_000_000
 _FILE_SAMPLES, _FILE_SECONDS = 8_000_000, 30.0  # an archive file is cut at whichever comes first
+_GIVE_WAY = 2.0  # s for which a file may wait for a quiet moment
 _RECORD_LENGTH = 16384  # most channels of an event then take one record, and each costs Python time
 
 
@@ -90,9 +91,15 @@ class Disks(Worker):
 
 
 class Filer(Worker):
-    """Live samples that find the queue full are dropped and counted; a recording waits."""
+    """Live samples that find the queue full are dropped and counted; a recording waits.
 
-    def __init__(self, name: str, disks: Disks, patient: bool) -> None:
+    Packing shares the interpreter's lock with the events on their way to the feed, so it waits while `busy`
+    holds: for a short time only, and never with the queue more than a third full.
+    """
+
+    def __init__(
+        self, name: str, disks: Disks, patient: bool, busy: Callable[[], bool] = lambda: False
+    ) -> None:
         super().__init__(name)
         self.shelf = disks.shelves[name]
         self.queue: Mailbox[Parcel] = Mailbox(_QUEUED_SAMPLES)
@@ -100,7 +107,8 @@ class Filer(Worker):
         self.seconds = 0.0
         self.failure: tuple[float, str] | None = None
         """When a write last failed, and why."""
-        self._disks, self._patient = disks, patient
+        self._disks, self._patient, self._busy = disks, patient, busy
+        self._quiet = time.monotonic()  # when it last had no reason to wait
 
     @property
     def hold(self) -> int:
@@ -115,11 +123,19 @@ class Filer(Worker):
     def work(self) -> None:
         while (parcel := self.queue.peek(0.1)) or not self.finishing.is_set():
             self.beat()
-            if parcel:
+            if self._gives_way(parcel):
+                self.finishing.wait(0.01)
+            elif parcel:
                 began = time.thread_time()
                 self._write(parcel)
                 self.seconds += time.thread_time() - began
                 self.queue.take()
+
+    def _gives_way(self, parcel: Parcel | None) -> bool:
+        if parcel is None or self._patient or self.finishing.is_set() or not self._busy():
+            self._quiet = time.monotonic()
+            return False
+        return time.monotonic() - self._quiet < _GIVE_WAY and self.queue.weight < self.queue.capacity / 3
 
     def _write(self, parcel: Parcel) -> None:
         try:
