@@ -13,6 +13,8 @@ from dataclasses import fields
 from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from ...core.blocks import Block, ChannelKey
 from ...core.picks import Arrival, Pick
 from ...picker import ChannelActivity
@@ -42,9 +44,19 @@ def _by_constructor(kind: Any) -> Callable[[Any], Any]:
     return lambda item: (kind, values(item))
 
 
+def _block(data: bytes, dtype: str, before: tuple[str, str, int, float], after: tuple[Any, ...]) -> Block:
+    return Block(*before, np.frombuffer(data, dtype), *after)
+
+
+def _as_bytes(block: Block) -> Any:
+    samples = np.ascontiguousarray(block.samples)
+    labels = (block.sensor, block.channel, block.start, block.rate), (block.time_base, block.full_scale)
+    return _block, (pickle.PickleBuffer(samples.data), samples.dtype.str, *labels)
+
+
 class _Pickler(pickle.Pickler):
-    # These cross by the thousand, and a dataclass's own way looks its fields up for each.
-    dispatch_table = {kind: _by_constructor(kind) for kind in (Block, Pick, Arrival, ChannelActivity)}  # noqa: RUF012
+    # These cross by the thousand, and the ways that dataclasses and arrays pickle themselves are slow.
+    dispatch_table = {Block: _as_bytes} | {k: _by_constructor(k) for k in (Pick, Arrival, ChannelActivity)}
 
 
 def send(link: socket.socket, message: object) -> None:

@@ -109,8 +109,9 @@ class Pipeline:
         self.stage_seconds.update(seconds)
         if decided is not None:
             complete = min([decided - finder.lead, *(found.origin.time for found, _ in self._waiting)])
-            self.settled = complete if self.settled is None else max(self.settled, complete)
-            self._archive.forget(complete - self._analyser.reach - finder.reach)
+            if self.settled is None or complete > self.settled:
+                self.settled = complete
+                self._archive.forget(complete - self._analyser.reach - finder.reach)
         return events
 
     def _hold(self, found: Found) -> None:

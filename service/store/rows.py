@@ -6,6 +6,7 @@ from functools import lru_cache
 from itertools import chain
 from typing import Any
 
+from pydantic_core import from_json
 from sqlalchemy import Connection, insert, update
 
 from ...core.time import parse_time
@@ -35,7 +36,7 @@ def put_event(
     connection: Connection, site: str, body: str, digest: str, seq: int | None = None
 ) -> int | None:
     """Returns the new row's key, or None if the site already has an event of this id."""
-    document = json.loads(body)
+    document = _parsed(body)
     row = {"site": site, "id": as_text(document["id"]), "seq": seq, "origin": 1} | _summary(document)
     statement = insert_into(connection, schema.events).on_conflict_do_nothing()
     result = connection.execute(statement, row, execution_options={"preserve_rowcount": True})
@@ -59,6 +60,13 @@ def put_alarm(connection: Connection, site: str, body: str) -> None:
     state = {"active": document["active"], "time": parse_time(document["time"]), "body": body}
     statement = insert_into(connection, schema.alarms).values(identity | state)
     connection.execute(statement.on_conflict_do_update(index_elements=list(identity), set_=state))
+
+
+def _parsed(body: str) -> Document:
+    try:
+        return from_json(body)  # quicker than the standard library
+    except ValueError:  # half of a surrogate pair
+        return json.loads(body)
 
 
 def _summary(document: Document) -> Document:

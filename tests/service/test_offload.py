@@ -2,16 +2,19 @@
 
 import os
 import signal
+import socket
 import threading
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
+from stopewatch.core.blocks import Block
 from stopewatch.core.errors import InputError
 from stopewatch.core.time import SECOND
 from stopewatch.drivers.simulation import SimulatedMine
 from stopewatch.locator.models import build_medium
 from stopewatch.service.offload import FinderLostError, FinderProcess, wants_process
+from stopewatch.service.offload.link import receive, send
 from stopewatch.service.pipeline import Pipeline
 from support.daemons import until
 from support.detection import T0, at_second, cut
@@ -127,3 +130,15 @@ def test_only_a_large_array_with_a_core_and_memory_to_spare_has_one_unasked(monk
     assert not any(
         [wanted(63), wanted(64, cores=1), wanted(64, tables=10**8), wanted(64, second_process=False)]
     )
+
+
+@pytest.mark.parametrize("dtype", ["i2", ">i4", "u1", "f4", "f8"])
+@pytest.mark.parametrize("part", [np.s_[:], np.s_[::3], np.s_[:0]], ids=["whole", "strided", "empty"])
+def test_a_block_crosses_the_link_unchanged(dtype, part):
+    block = Block("é", "Z", T0, 5999.98, np.arange(50).astype(dtype)[part], "clock", 2.0**15)
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        send(ours, block)
+        copy = receive(theirs)
+    np.testing.assert_equal(astuple(copy), astuple(block))
+    assert copy.samples.dtype == block.samples.dtype

@@ -27,6 +27,12 @@ def test_an_event_comes_back_as_it_went_in(store):
     ]
 
 
+def test_text_that_is_not_unicode_is_stored_all_the_same(store):
+    odd = replace(event(1), type_reasons=("half a pair: \ud83d",))
+    assert store.add_event(odd)
+    assert store.event("e1") == odd
+
+
 def test_each_filter_selects(store):
     vague = replace(event(4, magnitude=None), origin=Origin("zone", START + 4 * SECOND))
     store.add_events(
