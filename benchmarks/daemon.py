@@ -175,7 +175,7 @@ def measure(folder: Path, channels: int, options: argparse.Namespace) -> dict[st
             step = bisect.bisect_left(server.ends, parse_time(event["details"]["needed_until"]))
             events.append(event)
             delays.append(moment - server.offered[min(step, len(server.offered) - 1)])
-    quarters = [float(np.median(part)) for part in np.array_split(memory[LEAD_IN:], 4)]
+    levels = [round(np.median(part)) for part in np.array_split(memory[LEAD_IN:], min(10, options.seconds))]
     median, p99 = np.percentile(delays or [math.inf] * 2, [50, 99], method="higher").tolist()
     figures: dict[str, Any] = {
         "channels": channels,
@@ -185,7 +185,9 @@ def measure(folder: Path, channels: int, options: argparse.Namespace) -> dict[st
         "latency_median_s": median,
         "latency_p99_s": p99,
         "memory_peak_mb": peak,
-        "memory_growth_mb": quarters[3] - quarters[1],
+        "memory_levels_mb": levels,
+        # From the lowest level so far, so that memory given back cannot hide a leak.
+        "memory_growth_mb": int((levels - np.minimum.accumulate(levels)).max()),
         "daemon_cores": cores,
         "simulator_cores": own / duration,
         "stolen_cores": stolen / duration,
